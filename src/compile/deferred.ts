@@ -1,0 +1,107 @@
+import type { Callable, Member } from '../declare/binding-data.js'
+import type { Owned } from '../declare/dependencies.js'
+import { noCurrentScope } from '../errors/running.js'
+import type { Deferred, PlanNode } from '../graph/node.js'
+import { endAndLog } from '../scope/disposal.js'
+import { ABSENT, type ScopeState } from '../scope/state.js'
+import type { Compiler } from './compiler.js'
+import type { Frame, Getter } from './getter.js'
+import { LazyMap } from './lazy-map.js'
+
+type Args = Frame['args'] | undefined
+
+function applyMembers(target: Record<PropertyKey, unknown>, members: readonly Member[], resolved: unknown): unknown {
+  const values = [...(resolved as unknown[])]
+  for (const { name, call, deps } of members) {
+    const args = values.splice(0, deps.length)
+    if (call) (target[name] as Callable)(...args)
+    else target[name] = args[0]
+  }
+  return target
+}
+
+function ownedOf(scope: ScopeState, value: unknown): Owned<unknown> {
+  const dispose = (): Promise<void> => scope.dispose()
+  return { value, commit: () => scope.commit(), dispose, [Symbol.asyncDispose]: dispose }
+}
+
+/** The getter of a deferred edge. Its targets are compiled on their first call, which lets such edges form loops. */
+export function deferredGetter(node: PlanNode, op: Deferred, compiler: Compiler): Getter {
+  const { root, current } = compiler.runtime
+  const target = node.deps[0] as PlanNode
+  const resolve = (scope: ScopeState, args: Args, wanted = target): unknown =>
+    op.async ? compiler.entry(wanted).resolveAsync(scope, args) : compiler.entry(wanted).resolve(scope, args)
+  // What a singleton makes over and over must not collect in the root scope.
+  const repeatedlyIn = (scope: ScopeState): ScopeState => (scope === root ? compiler.nobody : scope)
+
+  const once = (scope: ScopeState, args: Args, wanted: PlanNode): (() => unknown) => {
+    let kept: unknown = ABSENT
+    const forget = (): void => {
+      kept = ABSENT
+    }
+    return () => {
+      // A disposer may still use what it had; after that, resolving gives the error for an ended scope.
+      if (kept === ABSENT || (!scope.open && scope.held === undefined)) {
+        kept = resolve(scope, args, wanted)
+        if (op.async) (kept as Promise<unknown>).catch(forget)
+      } else if (op.async && wanted.loops) compiler.guard.check(wanted)
+      return kept
+    }
+  }
+
+  const inOwnScope = (consumer: ScopeState, args: Args): unknown => {
+    const scope = (consumer === compiler.nobody ? root : consumer).createScope()
+    scope.more.followsParent = true
+    const abandon = (error: unknown): never => {
+      scope.fail(error)
+      void endAndLog(scope)
+      throw error
+    }
+    if (op.async)
+      return compiler
+        .entry(target)
+        .deliver(scope, args, (value) => ownedOf(scope, value))
+        .catch(abandon)
+    try {
+      return ownedOf(scope, resolve(scope, args))
+    } catch (error) {
+      return abandon(error)
+    }
+  }
+
+  switch (op.how) {
+    case 'lazy':
+      return (scope, frame) => once(scope, frame?.args, target)
+    case 'keyed':
+      return (scope, frame) =>
+        new LazyMap(
+          new Map(op.names.map((name, index) => [name, once(scope, frame?.args, node.deps[index] as PlanNode)])),
+        )
+    case 'factory':
+      return (scope, frame) => {
+        const carried = op.carried.map((index) => frame?.args[index])
+        return (...args: unknown[]) => {
+          args.length = op.arity
+          return resolve(repeatedlyIn(scope), carried.length === 0 ? args : [...args, ...carried])
+        }
+      }
+    case 'owned':
+      return (scope, frame) =>
+        op.async ? async () => inOwnScope(scope, frame?.args) : () => inOwnScope(scope, frame?.args)
+    case 'injector':
+      return (scope, frame) => (object: Record<PropertyKey, unknown>) => {
+        const apply = (values: unknown): unknown => applyMembers(object, op.members, values)
+        const owner = repeatedlyIn(scope)
+        return op.async ? compiler.entry(target).deliver(owner, frame?.args, apply) : apply(resolve(owner, frame?.args))
+      }
+    case 'current': {
+      const inProgress = (): unknown => {
+        const scope = current.getStore()?.scope
+        if (scope !== undefined) return resolve(scope, undefined)
+        if (op.async) return Promise.reject(noCurrentScope(target.name))
+        throw noCurrentScope(target.name)
+      }
+      return () => inProgress
+    }
+  }
+}

@@ -1,0 +1,41 @@
+import { APP, LOGGER, REQUEST, SIGNAL } from '../declare/built-ins.js'
+import { type Key, nameOf } from '../declare/keys.js'
+import { noApp, notSupplied } from '../errors/running.js'
+import type { Build, Deferred, Op } from '../graph/node.js'
+import { enclosing } from '../scope/keyed.js'
+import { ABSENT, type ScopeState } from '../scope/state.js'
+import type { Getter } from './getter.js'
+
+function supplied(scope: ScopeState, key: Key, optional: boolean): unknown {
+  const value = scope.suppliedValue(key)
+  if (value !== ABSENT) return value
+  if (optional) return undefined
+  throw notSupplied(nameOf(key))
+}
+
+function builtIn(key: Key): Getter {
+  if (key === LOGGER) return (scope) => scope.logger
+  if (key === SIGNAL) return (scope) => scope.unit?.more.signal
+  if (key === REQUEST) return (scope) => scope.unit?.host?.request ?? supplied(scope, key, false)
+  if (key !== APP) return (scope) => scope.unit?.host?.reply ?? supplied(scope, key, false)
+  return ({ view }) => {
+    if (view.runtime.app === undefined) throw noApp()
+    return view.runtime.app
+  }
+}
+
+/** The getter of a node that has no dependencies and builds nothing. */
+export function leafGetter(op: Exclude<Op, Build | Deferred | { type: 'alias' }>): Getter {
+  switch (op.type) {
+    case 'constant':
+      return () => op.value
+    case 'supplied':
+      return (scope) => supplied(scope, op.key, op.optional)
+    case 'builtIn':
+      return builtIn(op.key)
+    case 'scopeKey':
+      return (scope) => enclosing(scope, op.kind).extras?.lease?.key
+    case 'argument':
+      return (_scope, frame) => frame?.args[op.index]
+  }
+}

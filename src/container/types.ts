@@ -1,0 +1,42 @@
+import type { FastifyBaseLogger } from 'fastify'
+import type { Dependency, Resolved } from '../declare/dependencies.js'
+import type { Key } from '../declare/keys.js'
+import type { ScopeKind } from '../declare/scope-kinds.js'
+import type { Description } from '../graph/describe.js'
+import type { GraphOptions } from '../graph/options.js'
+import type { Scope } from '../scope/types.js'
+
+export interface ContainerOptions extends GraphOptions {
+  /** Milliseconds that closing waits for running requests and jobs. Default: 10,000. */
+  readonly closeTimeout?: number | undefined
+  /** What `LOGGER` gives outside a request. Default: the application's; without one, warnings go to the console. */
+  readonly logger?: FastifyBaseLogger | undefined
+}
+
+/** How many scopes are open. */
+export interface ScopeCounts {
+  readonly total: number
+  /** By "request", "job", "nested", or the name of a kind from `defineScope`. Kinds with none are left out. */
+  readonly byKind: Readonly<Record<string, number>>
+}
+
+/** An application's checked graph and its singletons. It sees what the root module sees. */
+export interface Container extends AsyncDisposable {
+  /** Throws for a service that belongs in a scope, or whose graph has an unfinished asynchronous part. */
+  resolve<D extends Dependency>(dependency: D): Resolved<D>
+  resolveAsync<D extends Dependency>(dependency: D): Promise<Resolved<D>>
+  has(key: Key): boolean
+  describe(): Description
+  openScopes(): ScopeCounts
+  /** Opens a scope for a job. The caller commits and disposes it. */
+  createScope(kind?: ScopeKind): Scope
+  /** Runs a job in a new scope, which commits if `work` succeeds and is always disposed. */
+  runInScope<T>(work: (scope: Scope) => T): Promise<Awaited<T>>
+  /**
+   * Ends a keyed scope, named by its key after those of the kinds it lives within. If requests are using it, this
+   * returns at once and it is disposed after the last of them; new requests get a new one.
+   */
+  endScope(kind: ScopeKind, ...keys: string[]): Promise<void>
+  /** Stops the modules, waits for running jobs, then disposes every open scope and the singletons. */
+  dispose(): Promise<void>
+}

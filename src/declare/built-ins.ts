@@ -1,0 +1,23 @@
+import type { FastifyBaseLogger, FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import { type Key, Token } from './keys.js'
+
+/** What {@link BINDING} gives. */
+export interface BindingInfo {
+  readonly key: Key
+  readonly name: string | undefined
+  /** The key of the service that asked. A shared instance has no one consumer, so there it is `undefined`. */
+  readonly consumer: Key | undefined
+}
+
+/** The request in progress. */
+export const REQUEST: Token<FastifyRequest> = new Token('REQUEST')
+/** The reply to the request in progress. */
+export const REPLY: Token<FastifyReply> = new Token('REPLY')
+/** Aborts when the client leaves, the handler times out, or shutdown runs out of time. */
+export const SIGNAL: Token<AbortSignal> = new Token('SIGNAL')
+/** The Fastify instance that the plugin was registered on. */
+export const APP: Token<FastifyInstance> = new Token('APP')
+/** The request's logger for a service that lives in a request, else the application's. */
+export const LOGGER: Token<FastifyBaseLogger> = new Token('LOGGER')
+/** Describes the binding being built. */
+export const BINDING: Token<BindingInfo> = new Token('BINDING')

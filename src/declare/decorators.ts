@@ -1,0 +1,77 @@
+import 'reflect-metadata'
+import type { RouteShorthandOptions } from 'fastify'
+import { invalidOption } from '../errors/wiring.js'
+import { type Annotations, annotate } from './annotations.js'
+import type { Dependency } from './dependencies.js'
+
+/** Works as a legacy and as a standard decorator. */
+export type Decorator = (target: object | undefined, context?: unknown, position?: unknown) => void
+
+interface Decorated {
+  readonly annotations: Annotations
+  readonly name: string | symbol
+  readonly isMethod: boolean
+}
+
+function decorated(target: object | undefined, context: unknown, position: unknown): Decorated {
+  const standard =
+    typeof context === 'object' && context !== null ? (context as ClassMemberDecoratorContext) : undefined
+  const onClass = typeof target === 'function'
+  if (standard ? standard.static || standard.private : onClass && context !== undefined) {
+    throw invalidOption(`The decorated member ${String(standard?.name ?? context)}`, 'neither static nor #private')
+  }
+  if (standard !== undefined) {
+    if (!standard.metadata) throw invalidOption('The compiler', 'one with decorator metadata (TypeScript 5.2 or later)')
+    return { annotations: annotate(standard.metadata), name: standard.name, isMethod: standard.kind === 'method' }
+  }
+  return {
+    annotations: annotate(onClass ? target : (target as object).constructor),
+    name: context as string | symbol,
+    isMethod: typeof (position as PropertyDescriptor | undefined)?.value === 'function',
+  }
+}
+
+/** Marks a class so that the compiler emits the types of its constructor's parameters. */
+export function Injectable(): Decorator {
+  return (target, context) => {
+    decorated(target, context, undefined)
+  }
+}
+
+/** Names the dependency of a constructor parameter or a field, or those of a method to call after construction. */
+export function Inject(dependency: Dependency, ...more: Dependency[]): Decorator {
+  return (target, context, position) => {
+    const { annotations, name, isMethod } = decorated(target, context, position)
+    if (typeof position !== 'number') annotations.members.push({ name, call: isMethod, deps: [dependency, ...more] })
+    else if (name === undefined) annotations.parameters.set(position, dependency)
+    else throw invalidOption(`@Inject for the method ${String(name)}`, 'on the method, listing all its dependencies')
+  }
+}
+
+/** Marks a class whose methods are routes, all below `prefix`. */
+export function Controller(prefix = ''): Decorator {
+  return (target, context) => {
+    decorated(target, context, undefined).annotations.prefix = prefix
+  }
+}
+
+/** Serves a controller's method at `path`, with Fastify's own route options. */
+export type RouteDecorator = (path?: string, options?: RouteShorthandOptions) => Decorator
+
+const routeFor =
+  (method: string): RouteDecorator =>
+  (path = '', options = {}) =>
+  (target, context, position) => {
+    const { annotations, name } = decorated(target, context, position)
+    if (typeof path !== 'string') throw invalidOption(`The path of the route ${String(name)}`, 'a string')
+    annotations.routes.push({ method, path, handler: name, options })
+  }
+
+export const Get: RouteDecorator = routeFor('GET')
+export const Post: RouteDecorator = routeFor('POST')
+export const Put: RouteDecorator = routeFor('PUT')
+export const Patch: RouteDecorator = routeFor('PATCH')
+export const Delete: RouteDecorator = routeFor('DELETE')
+export const Head: RouteDecorator = routeFor('HEAD')
+export const Options: RouteDecorator = routeFor('OPTIONS')
+export const All: RouteDecorator = routeFor('ALL')

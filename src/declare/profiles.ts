@@ -1,0 +1,31 @@
+import { invalidOption } from '../errors/wiring.js'
+import { AnyBinding, Binding } from './binding.js'
+import type { Profile } from './binding-data.js'
+import { Form } from './dependencies.js'
+
+type Bindings = readonly (AnyBinding | Bindings)[]
+
+function restrict(bindings: Bindings, profile: Profile): AnyBinding[] {
+  return bindings.flatMap((entry) => {
+    if (Array.isArray(entry)) return restrict(entry, profile)
+    if (!(entry instanceof AnyBinding)) throw invalidOption('Each entry of a profile', 'a binding')
+    return new Binding({ ...entry.data, profiles: [...entry.data.profiles, profile] })
+  })
+}
+
+/**
+ * Bindings that count only when one of the named profiles is active (the `profiles` option, by default `NODE_ENV`),
+ * or when a setting is set and parses to something truthy. Those in `otherwise` count when it is not so.
+ * @example profile('production', [bind(Mailer).toClass(Smtp)], [bind(Mailer).toClass(Outbox)])
+ */
+export function profile(
+  when: string | readonly string[] | Form,
+  binds: Bindings,
+  otherwise: Bindings = [],
+): AnyBinding[] {
+  const test = typeof when === 'string' ? [when] : when
+  if (test instanceof Form ? test.shape.form !== 'setting' : !Array.isArray(test)) {
+    throw invalidOption('The first argument of profile()', 'a name, a list of names, or a setting()')
+  }
+  return [...restrict(binds, { when: test, negated: false }), ...restrict(otherwise, { when: test, negated: true })]
+}

@@ -1,0 +1,57 @@
+import type { FastifyRequest } from 'fastify'
+import { invalidOption } from '../errors/wiring.js'
+
+export interface ScopeOptions {
+  /** Names the scope that a request belongs to. Anything but a string of 1 to 256 characters gets a 400. */
+  readonly key?: ((request: FastifyRequest) => unknown) | undefined
+  /** Milliseconds that an unused keyed scope stays open. Default: ten minutes. */
+  readonly idle?: number | undefined
+  /** The most keyed scopes of this kind that are open at once. Default: 10,000. */
+  readonly max?: number | undefined
+  /** The kind that each scope of this one lives inside. */
+  readonly within?: ScopeKind | undefined
+}
+
+/** A kind of scope, made by {@link defineScope}. */
+export class ScopeKind {
+  constructor(
+    readonly name: string,
+    /** Whether its scopes are found by key and outlive requests, or are opened by hand. */
+    readonly keyed: boolean,
+    readonly options: ScopeOptions,
+  ) {}
+}
+
+/** The kind behind `.perSession()`, for `scopeKey`, `scope.enter` and `container.endScope`. */
+export const SESSION: ScopeKind = new ScopeKind('session', true, {})
+
+export function checkDuration(name: string, value: unknown): void {
+  if (value !== undefined && !(typeof value === 'number' && value >= 0)) {
+    throw invalidOption(name, 'a number of milliseconds, 0 or more')
+  }
+}
+
+export function checkScopeOptions(name: string, keyed: boolean, { key, idle, max, within }: ScopeOptions): void {
+  const option = (field: string): string => `The option ${field} of the ${name} scope`
+  if (key !== undefined && typeof key !== 'function') throw invalidOption(option('key'), 'a function')
+  checkDuration(option('idle'), idle)
+  if (max !== undefined && !(Number.isInteger(max) && max > 0)) {
+    throw invalidOption(option('max'), 'a whole number above 0')
+  }
+  if (!keyed && (idle ?? max) !== undefined) throw invalidOption(option('key'), 'given along with idle or max')
+  if (within !== undefined && !(within instanceof ScopeKind && within.keyed === keyed)) {
+    throw invalidOption(option('within'), `a kind from defineScope() ${keyed ? 'with' : 'without'} a key`)
+  }
+}
+
+/**
+ * Declares a kind of scope for `.per(kind)`. With a `key` there is one scope for each key, shared by requests;
+ * without, `scope.createScope(kind)` opens one.
+ * @example const Tenant = defineScope('tenant', { key: (request) => request.headers['x-tenant'] })
+ */
+export function defineScope(name: string, options: ScopeOptions = {}): ScopeKind {
+  if (typeof name !== 'string' || name === '') throw invalidOption('The name of a scope', 'a non-empty string')
+  const keyed = options.key !== undefined
+  checkScopeOptions(name, keyed, options)
+  return new ScopeKind(name, keyed, Object.freeze({ ...options }))
+}

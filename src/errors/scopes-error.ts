@@ -1,0 +1,72 @@
+type Reason =
+  | 'INVALID_GRAPH'
+  | 'MISSING'
+  | 'NOT_EXPORTED'
+  | 'NOT_IMPORTED'
+  | 'AMBIGUOUS'
+  | 'DUPLICATE'
+  | 'CYCLE'
+  | 'CAPTIVE'
+  | 'TOO_DEEP'
+  | 'UNDECLARED'
+  | 'UNDEFINED'
+  | 'INVALID_BINDING'
+  | 'INVALID_OPTION'
+  | 'UNUSED_OVERRIDE'
+  | 'SETTING'
+  | 'ASYNC'
+  | 'LOAD_FAILED'
+  | 'NO_SCOPE'
+  | 'ENDED'
+  | 'NOT_SUPPLIED'
+  | 'INVALID_SUPPLY'
+  | 'INVALID_INSTANCE'
+  | 'DISPOSAL_FAILED'
+  | 'ABORTED'
+  | 'INVALID_KEY'
+  | 'FULL'
+  | 'NO_SESSION'
+  | 'STATE_VERSION'
+  | 'UNTRACKED_ROUTE'
+  | 'STILL_OPEN'
+
+/** The stable code of a {@link ScopesError}. */
+export type ErrorCode = `FST_SCOPES_${Reason}`
+
+export interface ErrorDetails {
+  readonly path?: readonly string[]
+  readonly problems?: readonly ScopesError[]
+  readonly errors?: readonly unknown[]
+  readonly statusCode?: number
+  readonly cause?: unknown
+}
+
+/** Every error that the library itself raises. */
+export class ScopesError extends Error {
+  readonly code: ErrorCode
+  /** Names of the services that lead to the fault, outermost first. */
+  readonly path: readonly string[]
+  /** For `FST_SCOPES_INVALID_GRAPH`: each wiring fault. */
+  readonly problems: readonly ScopesError[]
+  /** For `FST_SCOPES_DISPOSAL_FAILED`: what each failing disposer threw. */
+  readonly errors: readonly unknown[]
+  /** The HTTP status that Fastify answers with. */
+  readonly statusCode: number
+
+  constructor(code: ErrorCode, message: string, details: ErrorDetails = {}) {
+    super(message, 'cause' in details ? { cause: details.cause } : undefined)
+    this.name = 'ScopesError'
+    this.code = code
+    this.path = details.path ?? []
+    this.problems = details.problems ?? []
+    this.errors = details.errors ?? []
+    this.statusCode = details.statusCode ?? 500
+    // The message already spells out each problem; Node would print them all again, each with a stack.
+    Object.defineProperty(this, 'problems', { enumerable: false })
+  }
+}
+
+export function messageOf(error: unknown): string {
+  if (error instanceof Error) return error.message
+  return typeof error === 'object' && error !== null ? 'an object that is not an Error' : String(error)
+}

@@ -1,0 +1,44 @@
+import type { Http2ServerResponse } from 'node:http2'
+import type { FastifyReply, FastifyRequest } from 'fastify'
+
+type Socket = FastifyRequest['raw']['socket']
+
+const watchers = new WeakMap<Socket, Set<() => void>>()
+
+/** Calls `listener` when the socket closes. Any number of requests share one listener on it. */
+export function watchSocket(socket: Socket, listener: () => void): () => void {
+  let listeners = watchers.get(socket)
+  if (listeners === undefined) {
+    const created = new Set<() => void>()
+    socket.once('close', () => {
+      for (const notify of created) notify()
+    })
+    watchers.set(socket, created)
+    listeners = created
+  }
+  listeners.add(listener)
+  return () => listeners.delete(listener)
+}
+
+/** `injectWS` makes a request with no socket, and an HTTP/2 request's stands for its stream. */
+export const socketOf = (request: FastifyRequest, reply: FastifyReply | undefined): Socket | undefined =>
+  request.raw.socket ?? reply?.raw.socket ?? undefined
+
+export const isHttp2 = (request: FastifyRequest): boolean => request.raw.httpVersionMajor === 2
+
+/** @fastify/websocket sets `ws` on a request for an upgrade. */
+export const isUpgrade = (request: FastifyRequest): boolean => (request as { ws?: unknown }).ws === true
+
+/** Whether a response that has just closed was cut short. */
+export function wasCutShort(request: FastifyRequest, reply: FastifyReply | undefined): boolean {
+  if (reply === undefined || !reply.raw.writableEnded) return true
+  if (isHttp2(request)) return Boolean((reply.raw as unknown as Http2ServerResponse).stream.rstCode)
+  return !isUpgrade(request) && request.raw.socket?.destroyed === true
+}
+
+/** Whether the request has a body that was never read to its end. */
+export function hasUnreadBody({ raw, headers }: FastifyRequest): boolean {
+  const announced =
+    headers['content-type'] ?? headers['transfer-encoding'] ?? (Number(headers['content-length']) || undefined)
+  return announced !== undefined && !raw.readableEnded
+}

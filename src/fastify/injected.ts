@@ -1,0 +1,92 @@
+import type {
+  ContextConfigDefault,
+  FastifyBaseLogger,
+  FastifyInstance,
+  FastifyReply,
+  FastifyRequest,
+  FastifySchema,
+  FastifyTypeProvider,
+  FastifyTypeProviderDefault,
+  preHandlerAsyncHookHandler,
+  RawReplyDefaultExpression,
+  RawRequestDefaultExpression,
+  RawServerBase,
+  RawServerDefault,
+  RouteGenericInterface,
+  RouteHandlerMethod,
+} from 'fastify'
+import type { Dependency, ResolvedList } from '../declare/dependencies.js'
+import { invalidOption } from '../errors/wiring.js'
+import { handlerFor, hookFor } from './invoke.js'
+import type { Step } from './steps.js'
+
+function checked(name: string, deps: readonly Dependency[], fn: unknown): readonly Dependency[] {
+  if (Array.isArray(deps) && typeof fn === 'function') return [...deps]
+  throw invalidOption(`The arguments of ${name}()`, 'a dependency list and a function')
+}
+
+// Both functions repeat Fastify's type parameters: only so does a type provider's inference reach `request`.
+
+/**
+ * A handler for any Fastify route. It receives its dependencies, then `request` and `reply`.
+ * @example app.get('/count', injected([Orders], (orders) => orders.count()))
+ */
+export function injected<
+  const D extends readonly Dependency[],
+  Server extends RawServerBase = RawServerDefault,
+  RawRequest extends RawRequestDefaultExpression<Server> = RawRequestDefaultExpression<Server>,
+  RawReply extends RawReplyDefaultExpression<Server> = RawReplyDefaultExpression<Server>,
+  Route extends RouteGenericInterface = RouteGenericInterface,
+  Config = ContextConfigDefault,
+  Schema extends FastifySchema = FastifySchema,
+  Provider extends FastifyTypeProvider = FastifyTypeProviderDefault,
+  Logger extends FastifyBaseLogger = FastifyBaseLogger,
+>(
+  deps: D,
+  handler: NoInfer<
+    (
+      this: FastifyInstance<Server, RawRequest, RawReply, Logger, Provider>,
+      ...args: [
+        ...ResolvedList<D>,
+        request: FastifyRequest<Route, Server, RawRequest, Schema, Provider, Config, Logger>,
+        reply: FastifyReply<Route, Server, RawRequest, RawReply, Config, Schema, Provider>,
+      ]
+    ) => ReturnType<RouteHandlerMethod<Server, RawRequest, RawReply, Route, Config, Schema, Provider, Logger>>
+  >,
+): RouteHandlerMethod<Server, RawRequest, RawReply, Route, Config, Schema, Provider, Logger> {
+  return handlerFor(checked('injected', deps, handler), (values, self, request, reply) =>
+    (handler as Step).call(self, ...(values as unknown[]), request, reply),
+  ) as never
+}
+
+/**
+ * A hook for any Fastify route or context. It receives its dependencies, then `request`, `reply`, and the payload or
+ * error where the hook has one. It never calls `done`: it returns, throws or replies.
+ * @example app.addHook('preHandler', injectedHook([Guard], (guard, request) => guard.check(request)))
+ */
+export function injectedHook<
+  const D extends readonly Dependency[],
+  Server extends RawServerBase = RawServerDefault,
+  RawRequest extends RawRequestDefaultExpression<Server> = RawRequestDefaultExpression<Server>,
+  RawReply extends RawReplyDefaultExpression<Server> = RawReplyDefaultExpression<Server>,
+  Route extends RouteGenericInterface = RouteGenericInterface,
+  Config = ContextConfigDefault,
+  Schema extends FastifySchema = FastifySchema,
+  Provider extends FastifyTypeProvider = FastifyTypeProviderDefault,
+  Logger extends FastifyBaseLogger = FastifyBaseLogger,
+>(
+  deps: D,
+  hook: NoInfer<
+    (
+      this: FastifyInstance<Server, RawRequest, RawReply, Logger, Provider>,
+      ...args: [
+        ...ResolvedList<D>,
+        request: FastifyRequest<Route, Server, RawRequest, Schema, Provider, Config, Logger>,
+        reply: FastifyReply<Route, Server, RawRequest, RawReply, Config, Schema, Provider>,
+        payload: unknown,
+      ]
+    ) => unknown
+  >,
+): preHandlerAsyncHookHandler<Server, RawRequest, RawReply, Route, Config, Schema, Provider, Logger> {
+  return hookFor(checked('injectedHook', deps, hook), hook as Step) as never
+}

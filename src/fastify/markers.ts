@@ -1,0 +1,90 @@
+// The plugin's own hooks. Hooks older than the plugin cannot be wrapped; reaching one of these shows they are done.
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import { commit } from '../scope/commit.js'
+import type { Attachment } from './attachment.js'
+import { isHttp2 } from './connection.js'
+import type { RequestLife } from './life.js'
+import { isStreamed } from './payloads.js'
+import { isSuccess } from './reply.js'
+
+type Done = (error?: unknown, payload?: unknown) => void
+
+export interface Markers {
+  preParsing(request: FastifyRequest, reply: FastifyReply, payload: unknown, done: Done): void
+  preValidation(request: FastifyRequest, reply: FastifyReply, done: Done): void
+  /** Must be the last `onSend` hook: it commits. */
+  onSend(request: FastifyRequest, reply: FastifyReply, payload: unknown, done: Done): void
+  onError(request: FastifyRequest, reply: FastifyReply, error: unknown, done: Done): void
+  onResponse(request: FastifyRequest, reply: FastifyReply, done: Done): void
+}
+
+function handOver(life: RequestLife, payload: unknown, done: Done): void {
+  if (life.stage === 'sending') life.stage = 'idle'
+  done(null, payload)
+  life.wake()
+}
+
+function handOverAfter(
+  work: Promise<void>,
+  life: RequestLife,
+  reply: FastifyReply,
+  payload: unknown,
+  done: Done,
+): void {
+  const refuse = (error: unknown): void => {
+    life.committing = false
+    life.fail(error)
+    // An error handler that sets no status must not inherit the handler's.
+    if (!reply.sent) reply.code(500)
+    done(life.attachment.conceal(error, reply.log) ?? new Error('The commit failed.'))
+  }
+  life.committing = true
+  life.enter()
+  work
+    .then(() => {
+      life.committing = false
+      handOver(life, payload, done)
+    })
+    .catch(refuse)
+    .finally(() => life.leave())
+}
+
+export function markersFor(attachment: Attachment): Markers {
+  return {
+    preParsing(request, reply, _payload, done) {
+      attachment.lifeOf(request, reply).stage = 'parsing'
+      done()
+    },
+
+    preValidation(request, reply, done) {
+      const life = attachment.lifeOf(request, reply)
+      if (life.stage === 'parsing') life.stage = 'hooks'
+      done()
+    },
+
+    onSend(request, reply, given, done) {
+      const life = attachment.lifeOf(request, reply)
+      // A second reply has caught up with the one being committed.
+      if (life.committing && !life.timedOut) return
+      const payload = isStreamed(given) ? life.trackPayload(given) : given
+      if (attachment.closing !== undefined && !isHttp2(request)) reply.header('connection', 'close')
+      const scope = life.ending?.scope
+      if (scope === undefined) return handOver(life, payload, done)
+      const work = isSuccess(life, reply, payload) ? life.call(commit, undefined, [scope]) : life.session?.revert()
+      if (work === undefined) handOver(life, payload, done)
+      else handOverAfter(work as Promise<void>, life, reply, payload, done)
+    },
+
+    onError(request, reply, error, done) {
+      attachment.lifeOf(request, reply).fail(error)
+      done()
+    },
+
+    onResponse(request, reply, done) {
+      const life = attachment.lifeOf(request, reply)
+      life.responded = true
+      done()
+      life.ending?.closed()
+    },
+  }
+}

@@ -1,0 +1,15 @@
+import type { ModuleView } from '../container/view.js'
+import type { RequestLife } from './life.js'
+
+/** On a request: `null` until the plugin first meets it. */
+export const LIFE: unique symbol = Symbol('fastify-scopes.life')
+/** On a module's Fastify context, and in the config of each route that the plugin has seen. */
+export const VIEW: unique symbol = Symbol('fastify-scopes.view')
+
+export interface Tracked {
+  [LIFE]?: RequestLife | null
+}
+
+export interface Viewed {
+  [VIEW]?: ModuleView
+}

@@ -1,0 +1,102 @@
+import { AnyBinding } from '../declare/binding.js'
+import { type BindingData, bindingData } from '../declare/binding-data.js'
+import { type Class, genericOf, type Key, nameOf } from '../declare/keys.js'
+import type { Module } from '../declare/module.js'
+import { wrongEntry } from '../errors/wiring.js'
+import { Layers } from './layers.js'
+import type { GraphOptions } from './options.js'
+import type { Problems } from './problems.js'
+import { Provider } from './provider.js'
+import { Registry } from './registry.js'
+import { Visibility } from './visibility.js'
+
+/** Who is asking for a key. */
+export interface Question {
+  readonly module: Module
+  readonly consumer: Provider | undefined
+  readonly ancestors: readonly Key[]
+}
+
+/** Answers which binding a consumer gets for a key. */
+export class Catalogue {
+  readonly registry: Registry
+  readonly visibility: Visibility
+  readonly layers: Layers
+  readonly #fallbacks = new Map<Key, { data: BindingData; homes: Map<Module, Provider> } | undefined>()
+  /** Boot is over, and nothing more is registered. */
+  sealed = false
+
+  constructor(
+    private readonly root: Module,
+    modules: readonly Module[],
+    private readonly options: GraphOptions,
+    private readonly problems: Problems,
+  ) {
+    this.registry = new Registry(modules, options, problems)
+    this.visibility = new Visibility(modules, this.registry)
+    this.layers = new Layers(this.registry, this.visibility)
+  }
+
+  /** Binds a controller per request, unless its module sees a binding of it. */
+  addController(module: Module, type: Class): void {
+    if (this.choose(type, undefined, { module, consumer: undefined, ancestors: [] }).length > 0) return
+    const data = this.registry.overrideFor(type) ?? { ...bindingData(type, false), lifetime: 'perRequest' }
+    this.registry.add(new Provider(data, module))
+    this.visibility.forget(type)
+  }
+
+  /** The best bindings for the question: none if it is unbound, several if it is ambiguous. */
+  choose(key: Key, name: string | undefined, { module, consumer, ancestors }: Question): Provider[] {
+    const distance = ({ data }: Provider): number => {
+      if (data.name !== name) return Number.POSITIVE_INFINITY
+      if (data.condition === undefined) return ancestors.length
+      if (data.condition.direct) return consumer?.is(data.condition.key) ? -1 : Number.POSITIVE_INFINITY
+      const index = ancestors.indexOf(data.condition.key)
+      return index < 0 ? Number.POSITIVE_INFINITY : index
+    }
+    const inSight = this.visibility.visible(module, key)
+    const least = inSight.reduce((best, provider) => Math.min(best, distance(provider)), Number.POSITIVE_INFINITY)
+    if (Number.isFinite(least)) return inSight.filter((provider) => distance(provider) === least)
+    const generic = genericOf(key)
+    return generic === undefined ? [] : this.choose(generic, name, { module, consumer, ancestors })
+  }
+
+  /** The names that `key` is bound under in sight of `module`. */
+  names(module: Module, key: Key): string[] {
+    const family = [genericOf(key) ?? [], key].flat()
+    const inSight = family.flatMap((member) => this.visibility.visible(module, member))
+    return [...new Set(inSight.flatMap(({ data }) => data.name ?? []))]
+  }
+
+  /** The `.append()` bindings of a key, and those of its generic key. */
+  members(key: Key): readonly Provider[] {
+    const generic = genericOf(key)
+    if (generic === undefined || !this.registry.collections.has(generic))
+      return this.registry.collections.get(key) ?? []
+    return [...this.registry.providers].filter(
+      (provider) => provider.data.clash === 'append' && (provider.key === key || provider.key === generic),
+    )
+  }
+
+  /** What the `fallback` option has for a key that no module binds. A shared one lives in the root module. */
+  fallback(key: Key, module: Module, ask: boolean): Provider | undefined {
+    if (ask && !this.sealed && !this.#fallbacks.has(key) && !this.registry.bound.has(key)) {
+      const data = this.#ask(key)
+      this.#fallbacks.set(key, data && { data, homes: new Map() })
+    }
+    const known = this.#fallbacks.get(key)
+    if (known === undefined) return undefined
+    const home = (known.data.lifetime ?? 'transient') === 'transient' ? module : this.root
+    if (!known.homes.has(home)) known.homes.set(home, new Provider(known.data, home, key))
+    return known.homes.get(home)
+  }
+
+  #ask(key: Key): BindingData | undefined {
+    const answer: unknown = this.options.fallback?.(key)
+    if (answer instanceof AnyBinding) return this.registry.overrideFor(key) ?? answer.data
+    if (answer !== undefined) {
+      this.problems.add(wrongEntry(`the fallback's answer for ${nameOf(key)}`, 'a binding or undefined', answer))
+    }
+    return undefined
+  }
+}

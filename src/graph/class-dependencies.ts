@@ -1,0 +1,101 @@
+import 'reflect-metadata'
+import { annotationsOf } from '../declare/annotations.js'
+import type { Member } from '../declare/binding-data.js'
+import { type Class, isClass, lineage, nameOf } from '../declare/keys.js'
+import type { Step } from '../errors/path.js'
+import type { ScopesError } from '../errors/scopes-error.js'
+import { shortList, undeclared, untyped, wrongEntry } from '../errors/wiring.js'
+import type { GraphOptions } from './options.js'
+
+export type Report = (describe: (path: readonly Step[]) => ScopesError) => void
+
+// What compilers emit for a type that has no class of its own at run time.
+const ERASED = new Set<unknown>([Object, Function, String, Number, Boolean, Symbol, BigInt, Array, Promise])
+
+const sourceOf = (type: Class): string => Function.prototype.toString.call(type)
+
+/** Whether a class with no parameters hands its arguments to its parent, as the implicit constructor does. */
+function forwardsArguments(type: Class): boolean {
+  const source = sourceOf(type)
+  return !/(^|[^.\w$])constructor\s*\(/.test(source) || /\bsuper\s*\(\s*\.\.\./.test(source)
+}
+
+/** How many parameters the constructor that really runs takes. Old-style and native bases take none that matter. */
+function arityOf(type: Class): number {
+  for (const next of lineage(type)) {
+    if (next !== type && !sourceOf(next).startsWith('class')) break
+    if (next.length > 0 || Object.getPrototypeOf(next) === Function.prototype) return next.length
+    if (!forwardsArguments(next)) break
+  }
+  return 0
+}
+
+function complete(type: Class, list: unknown, report: Report): readonly unknown[] {
+  if (!Array.isArray(list)) {
+    report((path) => wrongEntry(`the dependency list of ${nameOf(type)}`, 'an array', list, path))
+    return []
+  }
+  const arity = arityOf(type)
+  if (list.length < arity) report((path) => shortList(nameOf(type), list.length, arity, path))
+  return list
+}
+
+function annotated(type: Class, options: GraphOptions, report: Report): readonly unknown[] | undefined {
+  const types: unknown[] | undefined = Reflect.getOwnMetadata('design:paramtypes', type)
+  const named = new Map<number, unknown>(annotationsOf(type)?.parameters)
+  options.injectionPoints?.(type)?.parameters?.forEach((dependency, index) => {
+    if (dependency !== undefined) named.set(index, dependency)
+  })
+  if (types === undefined && named.size === 0) return undefined
+
+  const usable = (index: number): boolean => named.has(index) || (isClass(types?.[index]) && !ERASED.has(types[index]))
+  const required = Math.max(type.length, ...[...named.keys()].map((index) => index + 1))
+  const list: unknown[] = []
+  // Parameters past `required` have defaults, which stand from the first one that has no class.
+  for (let index = 0; index < required || usable(index); index++) {
+    if (usable(index)) list.push(named.has(index) ? named.get(index) : types?.[index])
+    else if (types === undefined) report((path) => undeclared(nameOf(type), required, true, path))
+    else report((path) => untyped(`argument ${index + 1} of ${nameOf(type)}`, path))
+  }
+  return list
+}
+
+/** What to pass to a class's constructor: the binding's list, else `static inject`, else its decorators. */
+export function parametersOf(type: Class, listed: unknown, options: GraphOptions, report: Report): readonly unknown[] {
+  // An empty list at the binding is deliberate: a foreign class whose parameters are all optional.
+  if (listed !== undefined)
+    return Array.isArray(listed) && listed.length === 0 ? listed : complete(type, listed, report)
+  const { inject } = type as { inject?: unknown }
+  for (const next of lineage(type)) {
+    if (Object.hasOwn(next, 'inject')) return complete(type, inject, report)
+    const list = annotated(next, options, report)
+    if (list !== undefined) return list
+    if (next.length > 0 ? inject === undefined : !forwardsArguments(next)) break
+  }
+  const arity = arityOf(type)
+  if (arity > 0) report((path) => undeclared(nameOf(type), arity, annotationsOf(type) !== undefined, path))
+  return []
+}
+
+/** The properties and methods to inject, base classes first. A later word on one name replaces an earlier. */
+export function membersOf(
+  type: Class | undefined,
+  listed: readonly Member[],
+  options: GraphOptions,
+): readonly Member[] {
+  const members = (type === undefined ? [] : lineage(type).reverse()).flatMap((next): Member[] => {
+    const { properties = {}, methods = {} } = options.injectionPoints?.(next) ?? {}
+    return [
+      ...(annotationsOf(next)?.members ?? []),
+      ...Reflect.ownKeys(properties).map((name) => ({ name, call: false, deps: [properties[name]] }) as Member),
+      ...Reflect.ownKeys(methods).map((name) => ({ name, call: true, deps: methods[name] }) as Member),
+    ]
+  })
+  if (members.length === 0) return listed
+  return [
+    ...members.filter(
+      ({ name }, index) => ![...members.slice(index + 1), ...listed].some((later) => later.name === name),
+    ),
+    ...listed,
+  ]
+}

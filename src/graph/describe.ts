@@ -1,0 +1,135 @@
+import { isKey, nameOf } from '../declare/keys.js'
+import { warnings } from '../errors/wiring.js'
+import { obtain, reachable } from './collections.js'
+import { outlivesRequests } from './lifetimes.js'
+import type { PlanNode } from './node.js'
+import type { Plan } from './plan.js'
+import type { Provider } from './provider.js'
+import { mountsOf } from './routes.js'
+import { importsOf } from './visibility.js'
+
+export interface ModuleDescription {
+  readonly id: number
+  readonly name: string
+  /** Names of modules, and for `exports` of keys too. */
+  readonly imports: string[]
+  readonly exports: string[]
+  readonly mounts: { readonly prefix: string; readonly module: string }[]
+}
+
+export interface BindingDescription {
+  readonly id: number
+  readonly name: string
+  readonly module: string
+  /** Tells apart modules that share a name. */
+  readonly moduleId: number
+  /** As messages write it: "singleton", "per request", …, or "value", "alias" or "supplied". */
+  readonly lifetime: string
+  readonly source: 'class' | 'factory' | 'value' | 'alias' | 'supplied'
+  readonly async: boolean
+}
+
+export interface EdgeDescription {
+  /** Ids of the consumer and of its dependency. */
+  readonly from: number
+  readonly to: number
+  /** "direct", "all", or the deferred form, such as "lazy". */
+  readonly kind: string
+}
+
+export interface RouteDescription {
+  readonly method: string
+  readonly url: string
+  readonly module: string
+  /** Ids of the bindings that a request builds, and of the longer-lived ones that those receive. */
+  readonly builds: number[]
+  readonly uses: number[]
+}
+
+/** The application's wiring as plain data. It holds names, never values. */
+export interface Description {
+  readonly modules: ModuleDescription[]
+  readonly bindings: BindingDescription[]
+  readonly edges: EdgeDescription[]
+  readonly routes: RouteDescription[]
+  readonly warnings: string[]
+}
+
+/** The bindings that a node depends on, seen through the nodes that only join them. */
+function targetsOf(node: PlanNode, kind = 'direct'): { readonly provider: Provider; readonly kind: string }[] {
+  return node.deps.flatMap((dep) => {
+    if (dep.provider !== undefined) return { provider: dep.provider, kind }
+    return targetsOf(dep, dep.op.type === 'deferred' ? dep.op.how : kind === 'direct' ? 'all' : kind)
+  })
+}
+
+function warningsOf(plan: Plan): string[] {
+  const used = new Set<Provider>()
+  for (const node of [...plan.nodes, ...plan.entries])
+    for (const { provider } of targetsOf(node)) used.add(provider.origin)
+  for (const { nodes } of plan.routes.values())
+    for (const { provider } of nodes) if (provider) used.add(provider.origin)
+  const reexported = reachable([plan.root], (module) => importsOf(module).filter((one) => module.exports.includes(one)))
+  const offered = new Set([...reexported].flatMap((module) => module.exports))
+
+  const found = new Set<string>()
+  const wrapped = new Set(
+    plan.nodes.flatMap(({ provider }) => (provider && used.has(provider.origin) ? [] : (provider?.inner ?? []))),
+  )
+  for (const { provider, lifetime } of plan.nodes) {
+    const { data, origin, label, module, inner } = provider as Provider
+    const runsAtBoot = lifetime === 'singleton' && data.onCreate.length > 0
+    const unused = wrapped.has(origin) || !used.has(origin)
+    if (unused && inner === undefined && !offered.has(data.key) && !runsAtBoot)
+      found.add(warnings.unused(label, module.name))
+    if (data.onCommit.length > 0 && outlivesRequests(lifetime)) found.add(warnings.neverCommits(label, module.name))
+  }
+  return [...found]
+}
+
+export function describe(plan: Plan): Description {
+  const moduleIds = new Map(plan.modules.map((module, id) => [module, id]))
+  const bindings = new Map<Provider, BindingDescription>()
+  // A binding's own lifetime, not that of a copy which `fresh` or `factory` makes.
+  const ownFirst = plan.nodes.toSorted(
+    (a, b) => Number(a.lifetime === 'transient') - Number(b.lifetime === 'transient'),
+  )
+  for (const { provider, step, waits } of ownFirst) {
+    const { label, module, data } = provider as Provider
+    obtain(bindings, provider as Provider, () => ({
+      id: bindings.size,
+      name: label,
+      module: module.name,
+      moduleId: moduleIds.get(module) as number,
+      lifetime: step?.lifetime ?? '',
+      source: data.source.type,
+      async: waits,
+    }))
+  }
+  const idOf = (provider: Provider | undefined): number => bindings.get(provider as Provider)?.id as number
+  const idsOf = (nodes: PlanNode[]): number[] => [...new Set(nodes.map((node) => idOf(node.provider)))]
+
+  const edges = new Map<string, EdgeDescription>()
+  for (const node of plan.nodes) {
+    for (const { provider, kind } of targetsOf(node)) {
+      const edge = { from: idOf(node.provider), to: idOf(provider), kind }
+      edges.set(`${edge.from} ${edge.to} ${kind}`, edge)
+    }
+  }
+
+  const isBuilt = (node: PlanNode): boolean => !outlivesRequests(node.lifetime) && node.op.type !== 'supplied'
+  const routes = [...plan.routes.values()].map(({ method, url, module, nodes }): RouteDescription => {
+    const reached = [...reachable(nodes, (node) => (isBuilt(node) ? node.deps : []))].filter((node) => node.provider)
+    const uses = idsOf(reached.filter((node) => !isBuilt(node)))
+    return { method, url, module: module.name, builds: idsOf(reached.filter(isBuilt)), uses }
+  })
+
+  const modules = plan.modules.map((module, id) => ({
+    id,
+    name: module.name,
+    imports: importsOf(module).map(({ name }) => name),
+    exports: module.exports.map((entry) => (isKey(entry) ? nameOf(entry) : entry.name)),
+    mounts: mountsOf(module).map((mount) => ({ prefix: mount.prefix, module: mount.module.name })),
+  }))
+  return { modules, bindings: [...bindings.values()], edges: [...edges.values()], routes, warnings: warningsOf(plan) }
+}

@@ -1,0 +1,117 @@
+import type { BindingData, Member } from '../declare/binding-data.js'
+import type { Deferral } from '../declare/dependencies.js'
+import type { Key } from '../declare/keys.js'
+import type { ScopeKind } from '../declare/scope-kinds.js'
+import type { Step } from '../errors/path.js'
+import { captionOf, type Need, type PlannedLifetime } from './lifetimes.js'
+import type { Provider } from './provider.js'
+
+/** Makes an instance from the node's first `arity` dependencies; the rest go to its `members`. */
+export interface Build {
+  readonly type: 'build'
+  readonly make: 'new' | 'call' | 'await' | 'list'
+  readonly target: unknown
+  readonly arity: number
+  readonly members: readonly Member[]
+  readonly callbacks: Pick<BindingData, 'onCreate' | 'onCommit' | 'onDestroy'>
+  /** Whether the container calls the instance's own dispose method. */
+  readonly owns: boolean
+}
+
+/** Gives a function (or a map of them) that resolves the node's dependencies later. */
+export interface Deferred {
+  readonly type: 'deferred'
+  readonly how: Deferral
+  readonly async: boolean
+  /** For `keyed`: the name of each dependency. */
+  readonly names: readonly string[]
+  /** For `injector`: where the resolved list goes. */
+  readonly members: readonly Member[]
+  /** For `factory`: how many arguments it takes, and which of an enclosing factory's it passes on after them. */
+  readonly arity: number
+  readonly carried: readonly number[]
+}
+
+export type Op =
+  | Build
+  | Deferred
+  | { readonly type: 'alias' }
+  | { readonly type: 'constant'; readonly value: unknown }
+  | { readonly type: 'supplied'; readonly key: Key; readonly optional: boolean }
+  | { readonly type: 'builtIn'; readonly key: Key }
+  | { readonly type: 'scopeKey'; readonly kind: ScopeKind }
+  | { readonly type: 'argument'; readonly index: number }
+
+export const NO_CALLBACKS: Build['callbacks'] = { onCreate: [], onCommit: [], onDestroy: [] }
+
+export function listOp(arity: number): Build {
+  return { type: 'build', make: 'list', target: undefined, arity, members: [], callbacks: NO_CALLBACKS, owns: false }
+}
+
+/** One way of getting one value. A binding has several nodes when its graph depends on where it is injected. */
+export class PlanNode {
+  readonly deps: PlanNode[] = []
+  lifetime: PlannedLifetime = 'transient'
+  provider: Provider | undefined
+  /** How a path shows it. The nodes behind `lazy`, `all` and the like have none, and are left out. */
+  step: Step | undefined
+  /** The first node found to depend on it, for drawing a path down to it. */
+  consumer: PlanNode | undefined
+  /** What it demands of its consumer's scope, and through which dependency. */
+  needs: Map<Need, PlanNode | undefined> | undefined
+  /** Making it involves waiting. */
+  waits = false
+  /** Its consumers may have to wait. Not so for a singleton, which is finished at boot. */
+  async = false
+  /** It is on a loop that a deferred edge closes. */
+  loops = false
+  depth = 0
+
+  constructor(
+    readonly id: number,
+    public op: Op,
+  ) {}
+
+  get name(): string {
+    return this.step?.name ?? this.deps[0]?.name ?? 'a value'
+  }
+
+  /** The dependencies that are made before it is. */
+  get eagerDeps(): readonly PlanNode[] {
+    return this.op.type === 'deferred' ? [] : this.deps
+  }
+
+  /** Whether it starts asynchronous work of its own. */
+  get awaits(): boolean {
+    const { op } = this
+    return op.type === 'build' && (op.make === 'await' || op.callbacks.onCreate.some((callback) => callback.async))
+  }
+}
+
+export function stepOf({ label, data, module }: Provider, lifetime: PlannedLifetime): Step {
+  const { type } = data.source
+  const passive = type === 'alias' || type === 'supplied' || (type === 'value' && data.lifetime === undefined)
+  return { name: label, lifetime: passive ? type : captionOf(lifetime), module: module.name }
+}
+
+export const stepsOf = (nodes: readonly PlanNode[]): Step[] => nodes.flatMap((node) => node.step ?? [])
+
+/** From an outermost consumer down to `node`. */
+export function pathTo(node: PlanNode | undefined): Step[] {
+  const trail = new Set<PlanNode>()
+  for (let next = node; next !== undefined && !trail.has(next); next = next.consumer) trail.add(next)
+  return stepsOf([...trail].reverse())
+}
+
+/** From `node` down to the service that `need` comes from. */
+export function sourceOf(node: PlanNode, need: Need): PlanNode[] {
+  const trail: PlanNode[] = []
+  let sought = need
+  for (let next: PlanNode | undefined = node; next !== undefined; ) {
+    trail.push(next)
+    const via: PlanNode | undefined = next.needs?.get(sought)
+    if (sought === 'piling' && !via?.needs?.has('piling')) sought = 'disposable'
+    next = via !== undefined && trail.includes(via) ? undefined : via
+  }
+  return trail
+}

@@ -1,0 +1,120 @@
+import { BINDING } from '../declare/built-ins.js'
+import type { Step } from '../errors/path.js'
+import { misuse } from '../errors/wiring.js'
+import type { Catalogue } from './catalogue.js'
+import { obtain } from './collections.js'
+import { Contexts, PLAIN } from './context.js'
+import { type Op, PlanNode, stepOf } from './node.js'
+import type { GraphOptions } from './options.js'
+import type { Problems } from './problems.js'
+import type { Provider } from './provider.js'
+import { BROKEN, type Recipe, recipeOf, type Wanted } from './recipe.js'
+import type { Site } from './site.js'
+
+/** A node whose dependencies are still to be linked. */
+export interface Unlinked {
+  readonly site: Site & { readonly holder: PlanNode }
+  readonly wanted: readonly Wanted[]
+}
+
+interface Variants {
+  readonly number: number
+  readonly recipe: Recipe
+  readonly nodes: Map<string, PlanNode>
+}
+
+/** Makes nodes, one for each distinct way that a binding is used, in batches that can be taken back. */
+export class Nodes {
+  readonly contexts = new Contexts()
+  readonly unlinked: Unlinked[] = []
+  #batch: PlanNode[] = []
+  #undo: (() => unknown)[] = []
+  #count = 0
+  readonly #variants = new Map<Provider, Variants>()
+  readonly #shared = new WeakMap<object, Map<string, PlanNode>>()
+
+  constructor(
+    private readonly catalogue: Catalogue,
+    private readonly options: GraphOptions,
+    private readonly problems: Problems,
+  ) {}
+
+  create(op: Op, deps: readonly PlanNode[] = [], step?: Step): PlanNode {
+    const node = new PlanNode(++this.#count, op)
+    node.step = step
+    this.#batch.push(node)
+    for (const dep of deps) this.attach(node, dep)
+    return node
+  }
+
+  attach(node: PlanNode, dep: PlanNode): void {
+    node.deps.push(dep)
+    if (dep.id >= (this.#batch[0] as PlanNode).id) dep.consumer ??= node
+  }
+
+  /** One node for all who ask about `subject` in the same way. */
+  shared(subject: object, way: string, make: () => PlanNode): PlanNode {
+    const known = obtain(this.#shared, subject, () => new Map())
+    return obtain(known, way, () => {
+      this.#undo.push(() => known.delete(way))
+      return make()
+    })
+  }
+
+  /** The node that gives `provider`'s instance to `consumer` at this site. */
+  of(provider: Provider, site: Site, consumer: Provider | undefined): PlanNode {
+    let node: PlanNode | undefined
+    const { recipe, nodes } = this.#variantsOf(provider, () => node)
+    const declared = this.catalogue.layers.lifetimeOf(provider)
+    const passesOn = recipe.op.type === 'alias' || provider.inner !== undefined
+    const fresh = site.fresh && (declared !== 'transient' || passesOn)
+    const lifetime = fresh ? 'transient' : declared
+    const contextual = lifetime === 'transient' && recipe.wanted.length > 0
+    const context = contextual ? site.context : PLAIN
+    const asksWho = passesOn || recipe.wanted.some(({ dependency }) => dependency === BINDING)
+    const outer = contextual && asksWho ? consumer : undefined
+    const variant = `${context.id} ${fresh} ${outer && this.#variants.get(outer)?.number}`
+    node = nodes.get(variant)
+
+    if (node === undefined) {
+      node = this.create(recipe.op, [], stepOf(provider, lifetime))
+      node.provider = provider
+      // A generic singleton first named after boot has missed its turn.
+      node.lifetime = lifetime === 'singleton' && this.catalogue.sealed ? 'lazySingleton' : lifetime
+      nodes.set(variant, node)
+      this.#undo.push(() => nodes.delete(variant))
+      const { ancestors } = this.catalogue.registry
+      const names = ancestors.size === 0 ? [] : [...ancestors].filter((key) => provider.is(key))
+      const below = names.length === 0 ? context : this.contexts.of(context.args, [...names, ...context.ancestors])
+      const inside = { ...site, module: provider.module, context: below, holder: node, outer, optional: false, fresh }
+      this.unlinked.push({ site: inside, wanted: recipe.wanted })
+    }
+    const { type } = provider.data.source
+    if (site.fresh && (type === 'value' || type === 'supplied') && recipe.op !== BROKEN) {
+      const { step } = node
+      this.problems.at(site.holder, (path) => misuse('notFresh', [...path, step as Step]))
+    }
+    return node
+  }
+
+  /** Ends the batch. `undo` forgets its nodes, so that asking again finds the same faults. */
+  finish(): { readonly batch: PlanNode[]; readonly undo: () => void } {
+    const [batch, steps] = [this.#batch, this.#undo]
+    this.#batch = []
+    this.#undo = []
+    return {
+      batch,
+      undo: () => {
+        for (const step of steps) step()
+      },
+    }
+  }
+
+  #variantsOf(provider: Provider, firstNode: () => PlanNode | undefined): Variants {
+    return obtain(this.#variants, provider, () => {
+      this.#undo.push(() => this.#variants.delete(provider))
+      const recipe = recipeOf(provider, this.options, (describe) => this.problems.atFuture(firstNode, describe))
+      return { number: this.#count, recipe, nodes: new Map() }
+    })
+  }
+}

@@ -1,0 +1,70 @@
+export { createContainer } from './container/container.js'
+export type { Container, ContainerOptions, ScopeCounts } from './container/types.js'
+export { type AnyBinding, type Binding, bind, decorate } from './declare/binding.js'
+export type { Outcome, Persistence } from './declare/binding-data.js'
+export { APP, BINDING, type BindingInfo, LOGGER, REPLY, REQUEST, SIGNAL } from './declare/built-ins.js'
+export { bindAll, type Convention, importFolder, modulesIn } from './declare/conventions.js'
+export {
+  All,
+  Controller,
+  Delete,
+  Get,
+  Head,
+  Inject,
+  Injectable,
+  Options,
+  Patch,
+  Post,
+  Put,
+} from './declare/decorators.js'
+export {
+  all,
+  current,
+  currentAsync,
+  type Dependency,
+  type Form,
+  factory,
+  factoryAsync,
+  fresh,
+  injector,
+  injectorAsync,
+  keyed,
+  keyedAsync,
+  lazy,
+  lazyAsync,
+  named,
+  type Owned,
+  optional,
+  owned,
+  ownedAsync,
+  type Resolved,
+  scopeKey,
+  value,
+} from './declare/dependencies.js'
+export { type Fallback, selfBinding } from './declare/fallback.js'
+export { type Generic, type GenericToken, genericToken, TYPE_ARGUMENT } from './declare/generics.js'
+export { type Call, type Interceptor, intercept, type ServiceInfo } from './declare/interception.js'
+export { type Class, type Key, type Token, token } from './declare/keys.js'
+export {
+  defineModule,
+  type Module,
+  type ModuleHook,
+  type ModuleOptions,
+  type Mount,
+  moduleHook,
+  type Route,
+  route,
+  routeModule,
+} from './declare/module.js'
+export { profile } from './declare/profiles.js'
+export { defineScope, type ScopeKind, type ScopeOptions, SESSION } from './declare/scope-kinds.js'
+export { asBoolean, asInteger, asNumber, asText, asUrl, type Parser, setting } from './declare/settings.js'
+export { type ErrorCode, ScopesError } from './errors/scopes-error.js'
+export { injected, injectedHook } from './fastify/injected.js'
+export { fastifyScopes, fastifyScopes as default, type ScopesOptions } from './fastify/plugin.js'
+export type { RouteRequest } from './fastify/route-request.js'
+export type { Description } from './graph/describe.js'
+export type { InjectionPoints } from './graph/options.js'
+export { type InspectorOptions, scopesInspector } from './inspect/inspector.js'
+export type { ScopeEvent } from './scope/diagnostics.js'
+export type { Scope } from './scope/types.js'
