@@ -1,0 +1,23 @@
+import swagger from '@fastify/swagger'
+import swaggerUi from '@fastify/swagger-ui'
+import Fastify, { type FastifyInstance, type FastifyServerOptions } from 'fastify'
+import { fastifyScopes, type ScopesOptions, scopesInspector } from 'fastify-scopes'
+import shop from './shop.js'
+
+export async function buildApp(
+  server: FastifyServerOptions = {},
+  scopes: ScopesOptions = {},
+): Promise<FastifyInstance> {
+  const settings = scopes.settings ?? process.env
+  const app = Fastify({
+    // Creating an embedded database can outlast Fastify's ten seconds.
+    pluginTimeout: 60_000,
+    trustProxy: settings.TRUST_PROXY ? String(settings.TRUST_PROXY) : false,
+    ...server,
+  })
+  await app.register(swagger, { openapi: { info: { title: 'Shop', version: '1.0.0' } } })
+  await app.register(swaggerUi, { routePrefix: '/docs' })
+  await app.register(fastifyScopes, { module: shop, ...scopes })
+  if (settings.NODE_ENV !== 'production') await app.register(scopesInspector)
+  return app
+}

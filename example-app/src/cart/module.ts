@@ -1,0 +1,27 @@
+import { bind, defineModule } from 'fastify-scopes'
+import { catalogue } from '../catalogue/module.js'
+import { orders } from '../orders/module.js'
+import { Cart } from './cart.js'
+import { CartController } from './controller.js'
+import { sessions, useSessions } from './sessions.js'
+
+export const cart = defineModule({
+  name: 'cart',
+  imports: [catalogue, orders, sessions],
+  binds: [
+    bind(Cart)
+      .perSession()
+      .persist({
+        name: 'cart',
+        version: 1,
+        save: (cart) => cart.state,
+        load: (cart, state) => {
+          cart.state = state
+        },
+      }),
+  ],
+  // `app.container`, which `setup` uses, sees what the root module sees.
+  exports: [sessions],
+  controllers: [CartController],
+  setup: useSessions,
+})

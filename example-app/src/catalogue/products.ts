@@ -1,0 +1,42 @@
+import { Injectable } from 'fastify-scopes'
+import type { Tables } from '../database/database.js'
+import { Transaction } from '../database/transaction.js'
+import { Refusal } from '../errors.js'
+
+export type Product = Tables['products']
+
+@Injectable()
+export class Products {
+  constructor(private readonly tx: Transaction) {}
+
+  list(after: string, limit: number): Promise<Product[]> {
+    return this.tx.db.selectFrom('products').selectAll().where('sku', '>', after).orderBy('sku').limit(limit).execute()
+  }
+
+  find(sku: string): Promise<Product | undefined> {
+    return this.tx.db.selectFrom('products').selectAll().where('sku', '=', sku).executeTakeFirst()
+  }
+
+  async add({ sku, name, price, stock }: Product): Promise<Product> {
+    const added = await this.tx.db
+      .insertInto('products')
+      .values({ sku, name, price, stock })
+      .onConflict((conflict) => conflict.doNothing())
+      .returningAll()
+      .executeTakeFirst()
+    if (added === undefined) throw new Refusal(409, `The product ${sku} exists already.`)
+    return added
+  }
+
+  /** Checks and takes in one statement, so that concurrent orders cannot oversell. */
+  async take(sku: string, quantity: number): Promise<void> {
+    const taken = await this.tx.db
+      .updateTable('products')
+      .set((row) => ({ stock: row('stock', '-', quantity) }))
+      .where('sku', '=', sku)
+      .where('stock', '>=', quantity)
+      .returning('sku')
+      .executeTakeFirst()
+    if (taken === undefined) throw new Refusal(409, `There is not enough ${sku} in stock.`)
+  }
+}
