@@ -58,7 +58,10 @@ export function launch(name: string, build: AsyncBuild, owner: ScopeState, frame
 
 /** Fulfils a promise with an instance. A promise adopts a thenable, so `then` is hidden for that one moment. */
 export function fulfil(name: string, resolve: (value: unknown) => void, value: unknown): void {
-  if (!isThenable(value)) return resolve(value)
+  if (!isThenable(value)) {
+    resolve(value)
+    return
+  }
   const own = Object.getOwnPropertyDescriptor(value, 'then')
   if (!Reflect.defineProperty(value, 'then', { value: undefined, configurable: true })) throw frozenThenable(name)
   resolve(value)

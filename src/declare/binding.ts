@@ -34,7 +34,7 @@ export class Binding<T, K = unknown> extends AnyBinding {
 
   /** Constructs the key's own class with these dependencies. */
   toSelf(deps?: DependenciesFor<ArgumentsOf<K>>): Binding<T, K> {
-    return this.#with({ source: { type: 'class', class: this.data.key as Constructor, deps } })
+    return this.#with({ source: { type: 'class', class: this.data.key as Constructor, deps: deps as Dependency[] } })
   }
 
   /** Constructs `type`, with its own dependencies or with those listed. */
@@ -134,7 +134,7 @@ export class Binding<T, K = unknown> extends AnyBinding {
 
   /** Calls a method of each new instance with these dependencies. */
   method<M extends keyof T>(name: M, deps: DependenciesFor<MethodArguments<T, M>>): Binding<T, K> {
-    return this.#with({ members: [...this.data.members, { name, call: true, deps }] })
+    return this.#with({ members: [...this.data.members, { name, call: true, deps: deps as Dependency[] }] })
   }
 
   /** Runs once for each instance, before anything receives it. */

@@ -50,7 +50,16 @@ export type Resolved<D> = D extends Form<infer T> ? T : InstanceOf<D>
 export type ResolvedList<D extends readonly unknown[]> = { -readonly [I in keyof D]: Resolved<D[I]> }
 
 /** The dependency lists that fit the parameters `P`. */
-export type DependenciesFor<P extends readonly unknown[]> = { readonly [I in keyof P]: Dependency<P[I]> }
+export type DependenciesFor<P extends readonly unknown[]> = number extends P['length']
+  ? EachDependency<P>
+  : readonly [...EachDependency<P>, extra?: NoSuchParameter]
+
+type EachDependency<P extends readonly unknown[]> = { readonly [I in keyof P]: Dependency<P[I]> }
+
+/** Nothing has this type. It puts its name in the compiler's error for a list that is too long. */
+interface NoSuchParameter {
+  readonly 'the list is longer than the parameters': never
+}
 
 /** An instance in a nested scope of its own. If not ended early, that scope commits and ends with its parent. */
 export interface Owned<T> extends AsyncDisposable {
@@ -103,13 +112,13 @@ export const lazyAsync = <D extends Dependency>(inner: D): Form<() => Promise<Re
 export const factory = <D extends Dependency, const A extends readonly Key[] = []>(
   inner: D,
   args?: A,
-): Form<(...args: ResolvedList<NoInfer<A>>) => Resolved<D>> => deferred('factory', false, inner, args)
+): Form<(...args: ResolvedList<A>) => Resolved<D>> => deferred('factory', false, inner, args)
 
 /** {@link factory} for an asynchronous graph. */
 export const factoryAsync = <D extends Dependency, const A extends readonly Key[] = []>(
   inner: D,
   args?: A,
-): Form<(...args: ResolvedList<NoInfer<A>>) => Promise<Resolved<D>>> => deferred('factory', true, inner, args)
+): Form<(...args: ResolvedList<A>) => Promise<Resolved<D>>> => deferred('factory', true, inner, args)
 
 /** A function that resolves in a nested scope, which the caller may end early. */
 export const owned = <D extends Dependency>(inner: D): Form<() => Owned<Resolved<D>>> => deferred('owned', false, inner)

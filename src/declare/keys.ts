@@ -14,6 +14,7 @@ export class Token<out T = unknown> {
 }
 
 /** Any class whose instances are `T`: abstract ones and those with a private constructor too. */
+// biome-ignore lint/complexity/noBannedTypes: no construct signature admits a private constructor
 export interface Class<T = unknown> extends Function {
   readonly prototype: T
 }

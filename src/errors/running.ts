@@ -150,7 +150,9 @@ export const notMocked = (name: string, type: string): ScopesError =>
   about('FST_SCOPES_MISSING', name, `${name} was not mocked for ${type}. Ask for a dependency that is not overridden.`)
 
 /** What a client may see of a fault in production. */
-export const concealed = (error: ScopesError): ScopesError => new ScopesError(error.code, 'Internal Server Error')
+export const CONCEALED = 'Internal Server Error'
+
+export const commitFailedSilently = (): Error => new Error('An onCommit callback was rejected without a reason.')
 
 export const logs = {
   disposal: 'A disposer failed',

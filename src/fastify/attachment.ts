@@ -2,7 +2,7 @@ import type { FastifyBaseLogger, FastifyInstance, FastifyReply, FastifyRequest }
 import type { RootContainer } from '../container/container.js'
 import type { Deadline } from '../container/deadline.js'
 import type { ModuleView } from '../container/view.js'
-import { concealed, untrackedRoute } from '../errors/running.js'
+import { CONCEALED, untrackedRoute } from '../errors/running.js'
 import { ScopesError } from '../errors/scopes-error.js'
 import { RequestLife } from './life.js'
 import { Sessions } from './sessions.js'
@@ -19,7 +19,6 @@ export class Attachment {
   /** Set when the application starts to close. */
   closing: Deadline | undefined
   readonly #production: boolean
-  readonly #concealed = new WeakSet<Error>()
 
   constructor(
     readonly app: FastifyInstance,
@@ -48,16 +47,21 @@ export class Attachment {
   viewFor(request: FastifyRequest): ModuleView {
     const view = (request.routeOptions.config as Viewed | undefined)?.[VIEW]
     if (view !== undefined || request.is404) return view ?? this.viewIn(this.app)
-    throw this.conceal(untrackedRoute(routeName(request)), request.log)
+    const error = untrackedRoute(routeName(request))
+    this.conceal(error, request.log)
+    throw error
   }
 
-  /** In production, logs one of the library's own faults and gives one without its text. */
-  conceal(error: unknown, log: FastifyBaseLogger): unknown {
-    if (!this.#production || !(error instanceof ScopesError)) return error
-    if (error.statusCode !== 500 || this.#concealed.has(error)) return error
-    log.error({ err: error }, error.code)
-    const shown = concealed(error)
-    this.#concealed.add(shown)
-    return shown
+  /**
+   * In production, logs one of the library's own faults and then blanks it. It is changed in place because Fastify
+   * has ways to the client that pass no hook and no handler.
+   */
+  conceal(error: unknown, log: FastifyBaseLogger): void {
+    if (!this.#production || !(error instanceof ScopesError) || error.statusCode !== 500) return
+    if (error.code === 'FST_SCOPES_ABORTED' || error.message === CONCEALED) return
+    // A logger may hold on to what it is given.
+    const copy = Object.create(ScopesError.prototype, Object.getOwnPropertyDescriptors(error))
+    log.error({ err: Object.defineProperty(copy, 'stack', { value: error.stack }) }, error.code)
+    Object.assign(error, { message: CONCEALED, stack: CONCEALED, path: [], problems: [], errors: [] })
   }
 }

@@ -36,9 +36,12 @@ export function wasCutShort(request: FastifyRequest, reply: FastifyReply | undef
   return !isUpgrade(request) && request.raw.socket?.destroyed === true
 }
 
-/** Whether the request has a body that was never read to its end. */
-export function hasUnreadBody({ raw, headers }: FastifyRequest): boolean {
-  const announced =
-    headers['content-type'] ?? headers['transfer-encoding'] ?? (Number(headers['content-length']) || undefined)
-  return announced !== undefined && !raw.readableEnded
+/** Fastify parses no body for these. */
+export const BODYLESS: ReadonlySet<string> = new Set(['GET', 'HEAD', 'TRACE'])
+
+/** Whether the request has a body that no parser has read to its end. */
+export function hasUnreadBody({ raw, method, headers, body }: FastifyRequest): boolean {
+  const announced = headers['content-type'] || headers['transfer-encoding'] || Number(headers['content-length'])
+  // Node itself drains a reset HTTP/2 request.
+  return Boolean(announced) && !BODYLESS.has(method) && (!raw.readableEnded || (raw.aborted && body === undefined))
 }

@@ -32,8 +32,8 @@ export class Ending {
     const { request, reply } = life
     if (life.timedOut) this.scope.more.abort(life.error)
     const lost = socketOf(request, reply)?.destroyed === true || reply?.raw.destroyed === true
-    if (!life.responded && !lost) return this.watch()
-    this.#over(reply?.raw.writableEnded !== true)
+    if (life.responded || lost) this.#over(reply?.raw.writableEnded !== true)
+    this.watch()
     this.check()
   }
 
@@ -92,13 +92,12 @@ export class Ending {
   }
 
   #nothingToCome(): boolean {
-    const { stage, reply, request, timedOut } = this.life
+    const { stage, parsing, reply, request, timedOut } = this.life
     if (stage === 'idle') return true
     if (stage === 'callback') return !timedOut && (reply?.sent === true || reply?.raw.headersSent === true)
     if (reply?.sent) return true
     // A parser waits for ever on a request that was destroyed before it started to read.
-    const parsing = stage === 'parsing' || (stage === 'hooks' && request.is404 && reply !== undefined)
-    return parsing && hasUnreadBody(request)
+    return stage === 'hooks' && parsing && hasUnreadBody(request)
   }
 
   /** Fastify sends nothing for a handler that returns nothing to a client that has left. Its work still counts. */

@@ -7,7 +7,6 @@ import type {
   FastifySchema,
   FastifyTypeProvider,
   FastifyTypeProviderDefault,
-  preHandlerAsyncHookHandler,
   RawReplyDefaultExpression,
   RawRequestDefaultExpression,
   RawServerBase,
@@ -62,6 +61,7 @@ export function injected<
 /**
  * A hook for any Fastify route or context. It receives its dependencies, then `request`, `reply`, and the payload or
  * error where the hook has one. It never calls `done`: it returns, throws or replies.
+ * TypeScript cannot infer a schema for it; annotate `request` with `RouteRequest` where you need one.
  * @example app.addHook('preHandler', injectedHook([Guard], (guard, request) => guard.check(request)))
  */
 export function injectedHook<
@@ -76,17 +76,18 @@ export function injectedHook<
   Logger extends FastifyBaseLogger = FastifyBaseLogger,
 >(
   deps: D,
-  hook: NoInfer<
-    (
-      this: FastifyInstance<Server, RawRequest, RawReply, Logger, Provider>,
-      ...args: [
-        ...ResolvedList<D>,
-        request: FastifyRequest<Route, Server, RawRequest, Schema, Provider, Config, Logger>,
-        reply: FastifyReply<Route, Server, RawRequest, RawReply, Config, Schema, Provider>,
-        payload: unknown,
-      ]
-    ) => unknown
-  >,
-): preHandlerAsyncHookHandler<Server, RawRequest, RawReply, Route, Config, Schema, Provider, Logger> {
+  hook: (
+    this: FastifyInstance<Server, RawRequest, RawReply, Logger, Provider>,
+    ...args: [
+      ...ResolvedList<D>,
+      request: FastifyRequest<Route, Server, RawRequest, Schema, Provider, Config, Logger>,
+      reply: FastifyReply<Route, Server, RawRequest, RawReply, Config, Schema, Provider>,
+      payload: unknown,
+    ]
+  ) => unknown,
+): (
+  request: FastifyRequest<Route, Server, RawRequest, Schema, Provider, Config, Logger>,
+  reply: FastifyReply<Route, Server, RawRequest, RawReply, Config, Schema, Provider>,
+) => Promise<unknown> {
   return hookFor(checked('injectedHook', deps, hook), hook as Step) as never
 }

@@ -5,6 +5,7 @@ import type { ModuleView } from '../container/view.js'
 import type { PlanNode } from '../graph/node.js'
 import { joinPaths } from '../graph/routes.js'
 import type { Attachment } from './attachment.js'
+import { BODYLESS } from './connection.js'
 import { injectionOf } from './invoke.js'
 import { type Markers, markersFor } from './markers.js'
 import { HOOKS, type HookName, type Step, trackErrorHandler, trackHandler, trackHook } from './steps.js'
@@ -13,7 +14,6 @@ import { VIEW } from './symbols.js'
 type Options = Record<string, unknown>
 type Adapter = (context: FastifyInstance, args: unknown[], proceed: (args: unknown[]) => unknown) => unknown
 
-const BODYLESS = new Set(['GET', 'HEAD', 'TRACE'])
 const HOOK_NAMES = Object.keys(HOOKS) as HookName[]
 
 const isOptions = (value: unknown): value is Options => typeof value === 'object' && value !== null
@@ -42,6 +42,7 @@ class Instrumenter {
 
   install(app: FastifyInstance): void {
     const { attachment } = this
+    app.addHook('preParsing', this.#markers.preParsing as never)
     app.addHook('onError', this.#markers.onError as never)
     app.addHook('onResponse', this.#markers.onResponse as never)
     const onRoute = (context: FastifyInstance, route: RouteOptions): void => this.#onRoute(context, route)
@@ -98,7 +99,6 @@ class Instrumenter {
     const method = methods.length === context.supportedMethods.length ? 'ALL' : String(methods)
     const nodes = this.#prepare(options, view, `${method} ${route.url}`, [route.handler, ...this.#given])
     if (methods.some((name) => !BODYLESS.has(name))) {
-      options.preParsing = [options.preParsing ?? [], this.#markers.preParsing].flat()
       options.preValidation = [this.#markers.preValidation, options.preValidation ?? []].flat()
     }
     this.attachment.sessions.contexts.add(context)

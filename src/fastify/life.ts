@@ -31,10 +31,12 @@ export class RequestLife implements Host {
   parked = 0
   sends = 0
   /**
-   * `parsing`: the body is being read. `callback`: callback-style code has yet to reply or go on. `sending`: a reply
-   * is in the `onSend` hooks. `idle`: Fastify will start nothing more of its own accord.
+   * `hooks`: Fastify is on its way to the handler's result. `callback`: callback-style code has yet to reply or go on.
+   * `sending`: a reply is in the `onSend` hooks. `idle`: Fastify will start nothing more of its own accord.
    */
-  stage: 'hooks' | 'parsing' | 'callback' | 'sending' | 'idle' = 'hooks'
+  stage: 'hooks' | 'callback' | 'sending' | 'idle' = 'hooks'
+  /** Fastify has come to the body, and has not been seen past it. */
+  parsing = false
   /** The next `reply.then` is Fastify's own, on a reply that was returned as it is. */
   returnedReply = false
   committing = false
@@ -84,6 +86,7 @@ export class RequestLife implements Host {
   }
 
   fail(error: unknown): void {
+    this.attachment.conceal(error, this.request.log)
     if (!this.failed) this.error = error
     this.failed = true
     if (!isTimeout(error) || this.timedOut) return

@@ -1,5 +1,6 @@
 // The plugin's own hooks. Hooks older than the plugin cannot be wrapped; reaching one of these shows they are done.
 import type { FastifyReply, FastifyRequest } from 'fastify'
+import { commitFailedSilently } from '../errors/running.js'
 import { commit } from '../scope/commit.js'
 import type { Attachment } from './attachment.js'
 import { isHttp2 } from './connection.js'
@@ -36,7 +37,7 @@ function handOverAfter(
     life.fail(error)
     // An error handler that sets no status must not inherit the handler's.
     if (!reply.sent) reply.code(500)
-    done(life.attachment.conceal(error, reply.log) ?? new Error('The commit failed.'))
+    done(error || commitFailedSilently())
   }
   life.committing = true
   life.enter()
@@ -52,13 +53,12 @@ function handOverAfter(
 export function markersFor(attachment: Attachment): Markers {
   return {
     preParsing(request, reply, _payload, done) {
-      attachment.lifeOf(request, reply).stage = 'parsing'
+      attachment.lifeOf(request, reply).parsing = true
       done()
     },
 
     preValidation(request, reply, done) {
-      const life = attachment.lifeOf(request, reply)
-      if (life.stage === 'parsing') life.stage = 'hooks'
+      attachment.lifeOf(request, reply).parsing = false
       done()
     },
 

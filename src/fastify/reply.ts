@@ -25,9 +25,7 @@ function send(this: FastifyReply, given?: unknown): FastifyReply {
   if (life.stage !== 'callback' || !life.timedOut || this.sent) life.stage = this.sent ? 'idle' : 'sending'
   life.sends++
 
-  let payload = given
-  if (isError) payload = life.attachment.conceal(given, this.log)
-  else if (isStreamed(given)) payload = life.trackPayload(given)
+  const payload = isStreamed(given) ? life.trackPayload(given) : given
   if (life.session !== undefined && !this.sent) life.session.beforeSend(isSuccess(life, this, payload))
   life.enter()
   try {
@@ -42,7 +40,8 @@ function then(this: FastifyReply, fulfilled: () => void, rejected: (error: Error
   const original = life.replyThen as FastifyReply['then']
   if (life.returnedReply || this.sent) {
     life.returnedReply = false
-    return original.call(this, fulfilled, rejected)
+    original.call(this, fulfilled, rejected)
+    return
   }
   if (life.sends === 0) life.stage = 'callback'
   const park = (change: number): void => {

@@ -61,9 +61,9 @@ export class SessionState implements Prelude {
 
   /** Session plugins save, and set their cookie, in `onSend`; so the session must be right before that. */
   beforeSend(success: boolean): void {
-    if (!success) return this.#putBack()
     try {
-      this.#write()
+      if (success) this.#write()
+      else this.#putBack()
     } catch {
       // `prepare` meets the same error, at a point from which it reaches the error handler.
     }

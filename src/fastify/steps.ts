@@ -80,7 +80,7 @@ export function trackHook(attachment: Attachment, name: HookName, hook: Step): S
     const life = attachment.lifeOf(args[0] as FastifyRequest, arity > 1 ? (args[1] as FastifyReply) : undefined)
     // An earlier hook has replied. Fastify would have stopped here, had the commit not held the reply back.
     if (phase === 'before' && life.committing) return undefined
-    if (phase === 'before' && life.stage === 'parsing') life.stage = 'hooks'
+    if (name !== 'preParsing') life.parsing = false
     const done = args[arity] as Step
     const { sends } = life
     let state = 'called' as 'called' | 'waiting' | 'done'
@@ -128,6 +128,7 @@ export function trackHandler(attachment: Attachment, view: ModuleView, handler: 
     if (life.committing) return undefined
 
     const { sends } = life
+    life.parsing = false
     if (life.stage !== 'sending') life.stage = 'hooks'
     const result = run(life, handler, this, args, true, () => {
       if (life.stage === 'hooks') life.stage = 'idle'
@@ -143,7 +144,7 @@ export function trackErrorHandler(attachment: Attachment, handler: Step): Step {
     const life = attachment.lifeOf(request as FastifyRequest, reply as FastifyReply)
     const { sends } = life
     life.fail(error)
-    return run(life, handler, this, [attachment.conceal(error, life.request.log), request, reply], true, () => {
+    return run(life, handler, this, [error, request, reply], true, () => {
       if (life.sends === sends && life.stage === 'sending') life.stage = 'idle'
     })
   }, handler)

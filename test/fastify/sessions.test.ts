@@ -1,0 +1,326 @@
+import cookie from '@fastify/cookie'
+import secureSession from '@fastify/secure-session'
+import session from '@fastify/session'
+import { bind, defineScope, injected, SESSION, scopeKey, token } from 'fastify-scopes'
+import { describe, expect, it } from 'vitest'
+import { boot, codeOf, failureCode, rejection, turns } from '../support/boot.js'
+import { pause, serve, Unit } from '../support/http.js'
+
+/** Keeps JSON text, as a store on another machine does. */
+function remoteStore() {
+  const rows = new Map()
+  const store = {
+    rows,
+    writes: 0,
+    down: false,
+    get: (id, done) => setImmediate(done, null, JSON.parse(rows.get(id) ?? 'null')),
+    set: (id, data, done) =>
+      setImmediate(
+        done,
+        store.down ? new Error('store is down') : void (store.writes++, rows.set(id, JSON.stringify(data))),
+      ),
+    destroy: (id, done) => setImmediate(done, void rows.delete(id)),
+  }
+  return store
+}
+
+const sessions = (options) => (app) =>
+  app
+    .register(cookie)
+    .register(session, {
+      secret: 's'.repeat(32),
+      cookie: { secure: false },
+      saveUninitialized: false,
+      rolling: false,
+      ...options,
+    })
+
+/** A browser: it sends back the cookie it was last given, to any server. */
+function browser(jar = { cookie: '' }) {
+  const visit = async ({ get }, path = '/') => {
+    const response = await get(path, { headers: jar })
+    jar.cookie = response.headers.getSetCookie().at(-1)?.split(';')[0] ?? jar.cookie
+    return response.ok ? response.text() : response.status
+  }
+  return Object.assign(visit, { jar })
+}
+
+describe.each(['before', 'after'])('with @fastify/session registered %s the plugin,', (order) => {
+  const serveWith = (options, { routes, ...more }) =>
+    serve({
+      ...more,
+      before: order === 'before' ? sessions(options) : undefined,
+      routes: async (app) => {
+        if (order === 'after') await sessions(options)(app)
+        routes(app)
+      },
+    })
+
+  describe('a live session service', () => {
+    const Visits = token('Visits')
+    async function counting(options, more = {}) {
+      const disposed = []
+      const server = await serveWith(options, {
+        binds: [
+          bind(Visits)
+            .toFactory([scopeKey(SESSION)], (id) => ({ id, count: 0 }))
+            .perSession()
+            .onDestroy((one) => disposed.push(one)),
+        ],
+        routes: (app) => {
+          app.get(
+            '/',
+            injected([Visits], (visits) => ++visits.count),
+          )
+          app.get('/logout', async (request) => (await request.session.destroy()) ?? 'bye')
+          app.get(
+            '/login',
+            injected(
+              [Visits],
+              async (_old, request) => (await request.session.regenerate()) ?? ++request.scope.resolve(Visits).count,
+            ),
+          )
+        },
+        ...more,
+      })
+      return { ...server, disposed }
+    }
+
+    it.each([true, false])('is one for each session, with saveUninitialized %s', async (saveUninitialized) => {
+      const [server, ada, bob] = [await counting({ saveUninitialized }), browser(), browser()]
+      expect([await ada(server), await ada(server), await bob(server), await ada(server)]).toEqual(['1', '2', '1', '3'])
+    })
+
+    it('ends when the session is destroyed, even by a route that uses no service', async () => {
+      const [server, ada] = [await counting(), browser()]
+      await ada(server)
+      await ada(server, '/logout')
+      expect([server.disposed.length, await ada(server)]).toEqual([1, '1'])
+    })
+
+    it('is out of reach of the old id after regenerate()', async () => {
+      const [server, ada] = [await counting(), browser()]
+      await ada(server)
+      await ada(server)
+      const thief = browser({ ...ada.jar })
+      expect([await ada(server, '/login'), await ada(server), await thief(server)]).toEqual(['1', '2', '1'])
+      expect(server.disposed.map(({ count }) => count)).toEqual([2])
+    })
+
+    it('is apart for each tenant under one session id', async () => {
+      const within = defineScope('tenant', { key: (request) => request.query.tenant })
+      const [server, ada] = [await counting({}, { options: { session: { within } } }), browser()]
+      expect([
+        await ada(server, '/?tenant=a'),
+        await ada(server, '/?tenant=b'),
+        await ada(server, '/?tenant=a'),
+      ]).toEqual(['1', '1', '2'])
+      await ada(server, '/logout')
+      expect(server.disposed).toHaveLength(2)
+    })
+
+    it('keeps its id out of logs and errors', async () => {
+      const ids = []
+      const failing = bind(Visits)
+        .toFactory([scopeKey(SESSION)], (id) => ids.push(id))
+        .perSession()
+        .onDestroy(() => Promise.reject(new Error('no')))
+      const server = await counting({}, { binds: [failing], options: { session: { max: 1 } } })
+      const bodies = [await (await server.get()).text(), await (await server.get()).text()]
+      await server.app.close().catch((error) => bodies.push(error.stack))
+      const written = JSON.stringify([server.logs, bodies, server.app.container.describe()])
+      expect([ids.length, written.includes('A disposer failed'), ids.filter((id) => written.includes(id))]).toEqual([
+        2,
+        true,
+        [],
+      ])
+    })
+  })
+
+  describe('persisted state', () => {
+    class Cart {
+      items = []
+    }
+    const persisted = (more = {}) =>
+      bind(Cart)
+        .perSession()
+        .persist({
+          name: 'cart',
+          version: 1,
+          save: (cart) => cart.items,
+          load: (cart, items) => Object.assign(cart, { items }),
+          ...more,
+        })
+    const shop = (store, { persistence, finish, rolling = false, ...more } = {}) =>
+      serveWith(
+        { store, rolling },
+        {
+          binds: [persisted(persistence)],
+          routes: (app) => {
+            app.get(
+              '/',
+              injected([Cart], (cart) => cart.items.join()),
+            )
+            app.get(
+              '/add/:item',
+              injected([Cart, Unit], async (cart, _unit, request, reply) => {
+                cart.items.push(request.params.item)
+                return request.params.item === 'x' ? finish(request, reply) : cart.items.join()
+              }),
+            )
+          },
+          ...more,
+        },
+      )
+
+    it('is whole across servers, never stale, and written only when it changes', async () => {
+      const store = remoteStore()
+      const [one, two, ada] = [await shop(store), await shop(store), browser()]
+      expect([await ada(one), ada.jar.cookie]).toEqual(['', ''])
+      expect([
+        await ada(one, '/add/a'),
+        await ada(two, '/add/b'),
+        await ada(one, '/add/c'),
+        await ada(two),
+        store.writes,
+      ]).toEqual(['a', 'a,b', 'a,b,c', 'a,b,c', 3])
+      expect(JSON.parse([...store.rows.values()][0]).fastifyScopes).toEqual({
+        cart: { version: 1, state: ['a', 'b', 'c'] },
+      })
+    })
+
+    it.each([
+      ['throws', { finish: () => Promise.reject(new Error('no')) }, 500],
+      ['answers 409', { finish: (_request, reply) => reply.code(409).send() }, 409],
+      ['cannot be serialised', { finish: () => ({ big: 1n }) }, 500],
+      [
+        'fails to commit',
+        {
+          finish: (request) => Object.assign(request.scope.resolve(Unit), { bad: true }) && 'ok',
+          commit: (unit) => unit.bad && JSON.parse('{'),
+        },
+        500,
+      ],
+    ])('is not saved when the request %s', async (_how, options, status) => {
+      for (const store of [remoteStore(), undefined]) {
+        const [server, ada] = [await shop(store, { ...options, rolling: store === undefined }), browser()]
+        expect([await ada(server, '/add/a'), await ada(server, '/add/x'), await ada(server)]).toEqual([
+          'a',
+          status,
+          'a',
+        ])
+      }
+    })
+
+    it('that cannot be stored fails the request before anything else commits', async () => {
+      const store = remoteStore()
+      const [server, ada] = [await shop(store, { commit: () => {} }), browser()]
+      await ada(server, '/add/a')
+      store.down = true
+      expect([await ada(server, '/add/b'), (await server.ended(2)).committed]).toEqual([500, false])
+      store.down = false
+      expect(await ada(server)).toBe('a')
+    })
+
+    it('is saved for a client that has left', async () => {
+      const stop = pause()
+      const [server, ada] = [await shop(remoteStore(), { finish: stop.wait }), browser()]
+      await ada(server, '/add/a')
+      const client = await server.send(`GET /add/x HTTP/1.1\r\nhost: test\r\ncookie: ${ada.jar.cookie}\r\n\r\n`)
+      await stop.reached
+      await client.leave()
+      stop.resume()
+      await server.ended(2)
+      expect(await ada(server)).toBe('a,x')
+    })
+
+    it('keeps the later of two simultaneous writes', async () => {
+      const stop = pause()
+      const [server, ada] = [await shop(remoteStore(), { finish: async () => (await stop.wait()) ?? 'ok' }), browser()]
+      await ada(server, '/add/a')
+      const slow = ada(server, '/add/x')
+      await stop.reached
+      await ada(server, '/add/b')
+      stop.resume()
+      await slow
+      expect(await ada(server)).toBe('a,x')
+    })
+
+    it('is migrated from an older version, and left untouched by code that cannot read it', async () => {
+      const [store, ada] = [remoteStore(), browser()]
+      const migrate = (items, version) => items.map((item) => `${item}@${version}`)
+      const [old, forgetful, upgraded] = [
+        await shop(store),
+        await shop(store, { persistence: { version: 2 } }),
+        await shop(store, { persistence: { version: 2, migrate } }),
+      ]
+      await ada(old, '/add/a')
+      expect([
+        await ada(forgetful, '/add/b'),
+        await ada(upgraded, '/add/c'),
+        await ada(old, '/add/d'),
+        await ada(upgraded),
+      ]).toEqual([500, 'a@1,c', 500, 'a@1,c'])
+      expect([forgetful, old].map(({ logs }) => codeOf(logs[0].err))).toEqual(['STATE_VERSION', 'STATE_VERSION'])
+    })
+
+    it('is apart for each tenant', async () => {
+      const within = defineScope('tenant', { key: (request) => request.query.t })
+      const [server, ada] = [await shop(undefined, { options: { session: { within } } }), browser()]
+      expect([
+        await ada(server, '/add/a?t=__proto__'),
+        await ada(server, '/add/b?t=two'),
+        await ada(server, '/?t=__proto__'),
+      ]).toEqual(['a', 'b', 'a'])
+    })
+
+    it('needs a request, a name of its own, and the session lifetime', async () => {
+      const container = await boot([persisted()])
+      expect(await failureCode(container.runInScope((scope) => scope.resolve(Cart)))).toBe('NO_SESSION')
+      const { problems } = await rejection(
+        boot([persisted(), persisted().named('twin'), persisted().named('wrong').perRequest()]),
+      )
+      expect(problems.map(codeOf).sort()).toEqual(['DUPLICATE', 'INVALID_BINDING'])
+    })
+  })
+})
+
+describe('without @fastify/session', () => {
+  class Counter {
+    count = 0
+  }
+
+  it('perSession() is a boot error', async () => {
+    const { problems } = await rejection(serve({ binds: [bind(Counter).perSession()] }))
+    expect(problems.map(({ code, path }) => [code, path])).toEqual([['FST_SCOPES_NO_SESSION', ['Counter']]])
+  })
+
+  it.each([
+    ['live', bind(Counter).perSession()],
+    [
+      'persisted',
+      bind(Counter)
+        .perSession()
+        .persist({
+          name: 'counter',
+          version: 1,
+          save: ({ count }) => count,
+          load: (one, count) => Object.assign(one, { count }),
+        }),
+    ],
+  ])('a %s service works with @fastify/secure-session and the key option', async (_kind, binding) => {
+    const key = ({ session }) => session.get('id') ?? session.set('id', crypto.randomUUID()) ?? session.get('id')
+    const server = await serve({
+      before: (app) => app.register(secureSession, { key: Buffer.alloc(32, 1) }),
+      binds: [binding],
+      options: { session: { key } },
+      routes: (app) =>
+        app.get(
+          '/',
+          injected([Counter], async (counter) => (await turns(1)) ?? ++counter.count),
+        ),
+    })
+    const [ada, bob] = [browser(), browser()]
+    expect([await ada(server), await ada(server), await bob(server)]).toEqual(['1', '2', '1'])
+  })
+})
