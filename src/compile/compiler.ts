@@ -8,11 +8,12 @@ import { ABSENT, type ScopeState } from '../scope/state.js'
 import type { Runtime } from '../scope/types.js'
 import { deferredGetter } from './deferred.js'
 import { Entry } from './entry.js'
-import { Generator, type Input } from './generate.js'
-import type { Compiled, Frame, Getter, Store } from './getter.js'
+import { Generator } from './generate.js'
+import type { Compiled, Frame, Getter, Input, Store } from './getter.js'
+import { inlined } from './inline.js'
 import { leafGetter } from './leaves.js'
 import { LoopGuard } from './loop-guard.js'
-import { launch, Pending } from './pending.js'
+import { Pending } from './pending.js'
 import { resolutionStore, singletonStore, slotStore, weakStore } from './stores.js'
 
 const isMade = (stored: unknown): boolean => stored !== ABSENT && !(stored instanceof Pending)
@@ -24,7 +25,7 @@ export class Compiler {
   resolution: Frame['shared']
   /** Every singleton has been made. */
   booted = false
-  readonly #generator = new Generator()
+  readonly #generator = new Generator(this)
   readonly #compiled = new WeakMap<PlanNode, Compiled>()
   readonly #entries = new WeakMap<PlanNode, Entry>()
   readonly #slots = new WeakMap<PlanNode, number>()
@@ -63,7 +64,8 @@ export class Compiler {
     for (const next of dependenciesFirst([node].filter(uncompiled), (one) => one.eagerDeps.filter(uncompiled))) {
       this.#compiled.set(next, this.#compile(next))
     }
-    const entry = new Entry(node, this.compiled(node).get, width, this)
+    const get = inlined(node, width, this)
+    const entry = new Entry(node, get ?? this.compiled(node).get, get ? 0 : width, this)
     this.#entries.set(node, entry)
     return entry
   }
@@ -108,27 +110,17 @@ export class Compiler {
   }
 
   #builder(node: PlanNode, store: Store | undefined): Getter {
-    const inputs = node.deps.map((dep) => this.#inputOf(dep))
-    const { name } = node
-    if (node.waits) {
-      const build = this.#generator.buildAsync(node, inputs)
-      if (store === undefined) return (scope, frame) => launch(name, build, scope, frame)
-      return (scope, frame) => {
-        const owner = store.ownerFor(scope)
-        const stored = store.read(owner, frame)
-        return stored === ABSENT ? launch(name, build, owner, frame, store) : stored
-      }
-    }
-    const slot = this.#slots.get(node)
-    if (store !== undefined && slot !== undefined) return this.#generator.scoped(node, inputs, { slot, store })
-    const build = this.#generator.build(node, inputs)
+    if (store !== undefined && isScoped(node.lifetime) && !node.waits) return this.#generator.scoped(node, store)
+    const build = node.waits ? this.#generator.resumable(node, store) : this.#generator.build(node)
     if (store === undefined) return build
+    const { waits } = node
     return (scope, frame) => {
       const owner = store.ownerFor(scope)
       let value = store.read(owner, frame)
       if (value === ABSENT) {
         value = build(owner, frame)
-        store.write(owner, frame, value)
+        // A Pending stores itself, and later its instance.
+        if (!(waits && value instanceof Pending)) store.write(owner, frame, value)
       }
       return value
     }
@@ -146,15 +138,19 @@ export class Compiler {
       case 'perResolution':
         return resolutionStore(node)
       default:
-        return slotStore(node, this.#slots.get(node) as number)
+        return slotStore(node, this.slotOf(node))
     }
   }
 
-  #inputOf(dep: PlanNode): Input {
+  slotOf(node: PlanNode): number {
+    return this.#slots.get(node) as number
+  }
+
+  inputOf(dep: PlanNode): Input {
     if (dep.op.type === 'constant') return { value: dep.op.value }
     const { get, store } = this.compiled(dep)
     const permanent = dep.lifetime === 'singleton' || dep.lifetime === 'lazySingleton'
     const stored = permanent ? store?.read(this.runtime.root, undefined) : ABSENT
-    return isMade(stored) ? { value: stored } : { get, async: dep.async }
+    return isMade(stored) ? { value: stored } : { get }
   }
 }

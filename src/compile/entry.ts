@@ -12,21 +12,23 @@ const same = (value: unknown): unknown => value
 /** A node that resolving starts from. */
 export class Entry {
   readonly async: boolean
+  readonly #name: string
 
   constructor(
     readonly node: PlanNode,
     private readonly get: Getter,
-    /** How many slots its graph fills. */
+    /** How many slots to make for its graph, unless `get` sees to that. */
     private readonly width: number,
     private readonly compiler: Compiler,
   ) {
     this.async = node.async
+    this.#name = node.name
   }
 
   /** The instance; for an asynchronous graph, possibly a {@link Pending}. */
   run(scope: ScopeState, args?: Args): unknown {
-    if (!scope.open) throw scope.endedError(this.node.name)
-    if (scope.slots === NO_SLOTS && this.width > 0) scope.slots = new Array(this.width)
+    if (!scope.open) throw scope.endedError(this.#name)
+    if (this.width > 0 && scope.slots === NO_SLOTS) scope.slots = new Array(this.width)
     if (this.compiler.uses.resolution) return this.#runSharing(scope, args)
     return this.get(scope, args === undefined ? undefined : { args, shared: undefined })
   }
@@ -45,16 +47,24 @@ export class Entry {
 
   /** Resolves, waiting where need be, and fulfils with what `use` makes of the instance. */
   deliver(scope: ScopeState, args: Args, use: (value: unknown) => unknown): Promise<unknown> {
+    if (this.compiler.booted) return this.#deliver(scope, args, use)
     return new Promise((resolve, reject) => {
-      const give = (value: unknown): void => fulfil(this.node.name, resolve, use(value))
-      const run = (): void => {
-        const result = this.run(scope, args)
-        if (this.async && result instanceof Pending) result.settled.then(() => give(result.take(scope))).catch(reject)
-        else give(result)
-      }
-      if (this.compiler.booted) run()
-      else this.compiler.startSingletons([this.node]).then(run).catch(reject)
+      const handOn = (value: unknown): void => fulfil(this.#name, resolve, use(value))
+      this.compiler
+        .startSingletons([this.node])
+        .then(() => this.#deliver(scope, args, handOn))
+        .catch(reject)
     })
+  }
+
+  #deliver(scope: ScopeState, args: Args, use: (value: unknown) => unknown): Promise<unknown> {
+    try {
+      const result = this.run(scope, args)
+      if (this.async && result instanceof Pending) return result.map(scope, use, fulfil)
+      return new Promise((resolve) => fulfil(this.#name, resolve, use(result)))
+    } catch (error) {
+      return Promise.reject(error)
+    }
   }
 
   #runSharing(scope: ScopeState, args: Args): unknown {

@@ -1,152 +1,84 @@
-// Writes the function that builds one node. Its text holds numbers and fixed names only: everything of the user's
-// (classes, values, property names) arrives as an argument.
-import type { Callable, Persistence } from '../declare/binding-data.js'
-import { noSessionToStore } from '../errors/running.js'
+// Writes each node's own function. In the text, `s` is the consumer's scope, `o` the owner of the instance, `f` the
+// frame, and `p` the Pending of a build that goes on.
+import { obtain } from '../graph/collections.js'
 import { isGlobal } from '../graph/lifetimes.js'
-import type { Build, PlanNode } from '../graph/node.js'
-import { enlist } from '../scope/commit.js'
-import { adopt, type Cleanup, own } from '../scope/ownership.js'
+import type { PlanNode } from '../graph/node.js'
 import { readSlot, writeSlot } from '../scope/slots.js'
-import { ABSENT, type ScopeState } from '../scope/state.js'
-import type { Getter, Store } from './getter.js'
-import { type AsyncBuild, Pending } from './pending.js'
-
-/** A dependency as generated code gets it: a value that is known already, or a function to call. */
-export type Input = { readonly value: unknown } | { readonly get: Getter; readonly async: boolean }
-
-/** Where a scoped node's instance goes. */
-export interface Placement {
-  readonly slot: number
-  readonly store: Store
-}
-
-function persist(owner: ScopeState, persistence: Persistence<unknown, unknown>, instance: unknown): void {
-  if (owner.host === undefined) throw noSessionToStore(persistence.name)
-  owner.host.persist(persistence, instance)
-}
-
-function inTurn(callbacks: readonly Callable[]): Callable | undefined {
-  const [first, ...rest] = callbacks
-  if (first === undefined || rest.length === 0) return first
-  return async (...args) => {
-    try {
-      await first(...args)
-    } finally {
-      await inTurn(rest)?.(...args)
-    }
-  }
-}
-
-/** Collects the text of a function and the values that it refers to. */
-class Writer {
-  readonly lines: string[] = []
-  readonly values: unknown[] = []
-
-  add(...lines: string[]): void {
-    this.lines.push(...lines)
-  }
-
-  /** The name under which the text can use `value`. */
-  name(value: unknown): string {
-    return `k${this.values.push(value) - 1}`
-  }
-}
-
-/** Leaves the finished instance in `v`. `o` is its owner and `f` the frame. */
-function writeBuild(out: Writer, node: PlanNode, inputs: readonly Input[]): void {
-  const { make, target, arity, members, callbacks, owns } = node.op as Build
-  const args = inputs.map((input, index) => {
-    if ('value' in input) return out.name(input.value)
-    const name = `a${index}`
-    out.add(`let ${name} = ${out.name(input.get)}(o, f)`)
-    if (input.async)
-      out.add(`if (${name} instanceof ${out.name(Pending)}) { await ${name}.settled; ${name} = ${name}.take(o) }`)
-    return name
-  })
-  const list = args.slice(0, arity).join(', ')
-  const prefix = { new: 'new ', await: 'await ', call: '' }
-  out.add(make === 'list' ? `const v = [${list}]` : `const v = ${prefix[make]}${out.name(target)}(${list})`)
-
-  // Ownership comes first, so that an instance is disposed even if a later step throws.
-  const { onCreate, onCommit, onDestroy } = callbacks
-  const declared = onCommit.length + onDestroy.length > 0
-  if (declared || owns) {
-    const cleanup: Cleanup = { name: node.name, onCommit, onDestroy: inTurn(onDestroy) }
-    const passedOn = owns ? [...args.map((name) => `v === ${name}`), 'false'].join(' || ') : 'true'
-    const take =
-      make === 'new'
-        ? `${out.name(own)}(o, ${out.name(cleanup)}, v, true)`
-        : `${out.name(adopt)}(o, ${out.name(cleanup)}, v, ${passedOn})`
-    const disposable = [Symbol.asyncDispose, Symbol.dispose].map((key) => `typeof v?.[${out.name(key)}] === 'function'`)
-    out.add(declared ? `const held = ${take}` : `if (${disposable.join(' || ')}) ${take}`)
-  }
-
-  let next = arity
-  for (const { name, call, deps } of members) {
-    const values = args.slice(next, next + deps.length)
-    next += deps.length
-    out.add(call ? `v[${out.name(name)}](${values.join(', ')})` : `v[${out.name(name)}] = ${values[0]}`)
-  }
-  const persistence = node.lifetime === 'persisted' ? node.provider?.data.persistence : undefined
-  if (persistence !== undefined) out.add(`${out.name(persist)}(o, ${out.name(persistence)}, v)`)
-  for (const { fn, async } of onCreate) out.add(`${async ? 'await ' : ''}${out.name(fn)}(v)`)
-  if (onCommit.length > 0) out.add(`${out.name(enlist)}(o, held)`)
-}
+import { ABSENT } from '../scope/state.js'
+import { writeConstruction } from './construction.js'
+import type { Getter, Known, Store } from './getter.js'
+import { type Job, Pending, type Resumable } from './pending.js'
+import { type Maker, makerOf, Writer } from './writer.js'
 
 export class Generator {
-  readonly #makers = new Map<string, (values: readonly unknown[]) => unknown>()
+  readonly #makers = new Map<string, Maker>()
+
+  constructor(private readonly known: Known) {}
 
   /** Builds a new instance on each call. */
-  build(node: PlanNode, inputs: readonly Input[]): Getter {
+  build(node: PlanNode): Getter {
     const out = new Writer()
-    out.add('return function build(o, f) {')
-    writeBuild(out, node, inputs)
-    out.add('return v', '}')
-    return this.#finish(node, out) as Getter
-  }
-
-  buildAsync(node: PlanNode, inputs: readonly Input[]): AsyncBuild {
-    const out = new Writer()
-    out.add('return async function build(o, f, pending) {', 'try {')
-    writeBuild(out, node, inputs)
-    out.add('pending.succeed(v)', '} catch (error) { pending.fail(error) }', '}')
-    return this.#finish(node, out) as AsyncBuild
+    const deps = node.deps.map((dep) => this.#call(out, dep, 'o'))
+    out.add(`return ${writeConstruction(out, node, { owner: 'o', deps })}`)
+    return this.#finish(node, out, out.source('o, f')) as Getter
   }
 
   /** Reads the instance from its slot, building it first if need be. */
-  scoped(node: PlanNode, inputs: readonly Input[], { slot, store }: Placement): Getter {
+  scoped(node: PlanNode, store: Store): Getter {
     const out = new Writer()
-    const { id } = node
+    const [slot, { id }] = [this.known.slotOf(node), node]
     out.add(
-      'return function get(s, f) {',
       `const o = ${node.lifetime === 'perRequest' ? 's.unit' : `${out.name(store.ownerFor)}(s)`}`,
-      `const tag = o.slots[${slot}]`,
-      `if (tag === ${id}) return o.slots[${slot + 1}]`,
-      'if (tag !== undefined) {',
+      `if (o.slots[${slot}] === ${id}) return o.slots[${slot + 1}]`,
       `const spilt = ${out.name(readSlot)}(o, ${slot}, ${id})`,
       `if (spilt !== ${out.name(ABSENT)}) return spilt`,
-      '}',
     )
-    writeBuild(out, node, inputs)
-    out.add(
-      'const slots = o.slots',
-      `if (slots.length > ${slot + 1} && slots[${slot}] === undefined) { slots[${slot}] = ${id}; slots[${slot + 1}] = v }`,
-      `else ${out.name(writeSlot)}(o, ${slot}, ${id}, v)`,
-      'return v',
-      '}',
-    )
-    return this.#finish(node, out) as Getter
+    const made = writeConstruction(out, node, { owner: 'o', deps: node.deps.map((dep) => this.#call(out, dep, 'o')) })
+    out.add(`${out.name(writeSlot)}(o, ${slot}, ${id}, ${made})`, `return ${made}`)
+    return this.#finish(node, out, out.source('s, f')) as Getter
   }
 
-  #finish(node: PlanNode, { lines, values }: Writer): unknown {
-    const names = values.map((_value, index) => `const k${index} = values[${index}]`)
-    const source = ["'use strict'", ...names, ...lines].join('\n')
-    // V8 shares type feedback between functions of equal text. The id keeps each `new` monomorphic; a singleton
-    // is built once, so there it is cheaper to share the compiled text.
-    if (!isGlobal(node.lifetime)) return new Function('values', `${source} // ${node.id}`)(values)
-    const maker =
-      this.#makers.get(source) ?? (new Function('values', source) as (values: readonly unknown[]) => unknown)
-    this.#makers.set(source, maker)
-    return maker(values)
+  /** {@link build} as a state machine, with a case after each place where it may have to wait. */
+  resumable(node: PlanNode, store: Store | undefined): Resumable {
+    const out = new Writer()
+    const job = { name: node.name, store } as Job
+    let steps = 0
+    const pause = (how: 'after' | 'until', awaited: string, live: readonly string[]): string =>
+      `return (p ?? new ${out.name(Pending)}(${out.name(job)}, o, f)).${how}(${awaited}, ${++steps}, ${live.length > 0 ? `[${live}]` : 'undefined'})`
+    out.add('let got = p?.received', 'switch (p === undefined ? 0 : p.step) {', 'case 0:')
+    const deps = node.deps.map((dep) => {
+      const input = this.known.inputOf(dep)
+      if (!dep.async || 'value' in input) return this.#call(out, dep, 'o')
+      const live = out.variables
+      const name = out.variable()
+      out.add(
+        `got = ${out.name(input.get)}(o, f)`,
+        `if (got instanceof ${out.name(Pending)}) ${pause('after', 'got', live)}`,
+      )
+      out.add(`case ${steps}:`, `${name} = got`)
+      return name
+    })
+    const wait = (promise: string): string => {
+      out.add(`got = ${promise}`, pause('until', 'got', out.variables), `case ${steps}:`)
+      return 'got'
+    }
+    out.add(`return ${writeConstruction(out, node, { owner: 'o', deps, wait })}`, '}')
+    const restore = out.variables.map((name, index) => `if (p?.saved?.length > ${index}) ${name} = p.saved[${index}]`)
+    job.build = this.#finish(node, out, out.source('o, f, p', restore)) as Resumable
+    return job.build
+  }
+
+  #call(out: Writer, dep: PlanNode, owner: string): string {
+    const input = this.known.inputOf(dep)
+    if ('value' in input) return out.name(input.value)
+    const name = out.variable()
+    out.add(`${name} = ${out.name(input.get)}(${owner}, f)`)
+    return name
+  }
+
+  #finish(node: PlanNode, out: Writer, source: string): unknown {
+    if (!isGlobal(node.lifetime)) return out.compile(source, node.id)
+    // A singleton is built once, so here it is cheaper to share the compiled text.
+    return obtain(this.#makers, source, () => makerOf(source))(out.values)
   }
 }

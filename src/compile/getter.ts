@@ -24,3 +24,12 @@ export interface Compiled {
   readonly start?: Getter
   readonly store?: Store
 }
+
+/** A dependency as generated code gets it: a value that is known already, or a function to call. */
+export type Input = { readonly value: unknown } | { readonly get: Getter }
+
+/** What the generator asks about nodes that have been compiled. */
+export interface Known {
+  inputOf(node: PlanNode): Input
+  slotOf(node: PlanNode): number
+}

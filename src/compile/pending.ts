@@ -3,57 +3,131 @@ import { isThenable } from '../scope/disposal.js'
 import { ABSENT, DONE, type ScopeState } from '../scope/state.js'
 import type { Frame, Store } from './getter.js'
 
-export type AsyncBuild = (owner: ScopeState, frame: Frame | undefined, pending: Pending) => Promise<void>
+/** A build that can stop to wait. It gives the instance or a `Pending`, and goes on from `resumed` if given one. */
+export type Resumable = (owner: ScopeState, frame: Frame | undefined, resumed?: Pending) => unknown
 
-/** An instance being made. It travels beside its promise, not in it, so that a thenable instance is never awaited. */
+/** What all builds of one asynchronous node share. */
+export interface Job {
+  readonly name: string
+  readonly store: Store | undefined
+  build: Resumable
+}
+
+type Settle = typeof fulfil
+
+const adopt: Settle = (_name, resolve, value) => resolve(value)
+
+/**
+ * A build that is waiting. The instance travels in this, not in a promise: a thenable one is then never awaited, and
+ * a chain of consumers goes on without a promise for each.
+ */
 export class Pending {
-  /** Never rejects. */
-  settled: Promise<void> = DONE
-  state: 'starting' | 'waiting' | 'made' | 'failed' = 'starting'
-  result: unknown
+  /** Where the build goes on, its variables, and what it waited for. */
+  step = 0
+  saved: readonly unknown[] | undefined = undefined
+  received: unknown = undefined
+  #state: 'waiting' | 'made' | 'failed' = 'waiting'
+  #result: unknown = undefined
+  /** The build that started this one. Any other waits on the promise, which keeps it in its own async context. */
+  #consumer: Pending | undefined = undefined
+  #listener: (() => void) | undefined = undefined
+  #settled: Promise<void> | undefined = undefined
+  #announce: (() => void) | undefined = undefined
 
   constructor(
-    private readonly name: string,
+    private readonly job: Job,
     private readonly owner: ScopeState,
     private readonly frame: Frame | undefined,
-    private readonly store: Store | undefined,
-  ) {}
-
-  succeed(value: unknown): void {
-    if (this.owner.open) this.#settle('made', value, value)
-    else this.fail(this.owner.endedError(this.name))
+  ) {
+    job.store?.write(owner, frame, this)
+    owner.hold()
   }
 
-  /** The place is left empty, so that the next resolve tries again. */
-  fail(error: unknown): void {
-    this.#settle('failed', error, ABSENT)
+  /** Never rejects. */
+  get settled(): Promise<void> {
+    if (this.#state !== 'waiting') return DONE
+    this.#settled ??= new Promise((resolve) => {
+      this.#announce = resolve
+    })
+    return this.#settled
+  }
+
+  /** A promise of what `use` makes of the instance, for a consumer in `scope`. */
+  map(scope: ScopeState, use: (instance: unknown) => unknown, settle: Settle = adopt): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      const listener = (): void => {
+        try {
+          settle(this.job.name, resolve, use(this.take(scope)))
+        } catch (error) {
+          reject(error)
+        }
+      }
+      if (this.#unclaimed) this.#listener = listener
+      else void this.settled.then(listener)
+    })
+  }
+
+  get #unclaimed(): boolean {
+    return this.#consumer === undefined && this.#listener === undefined && this.#settled === undefined
   }
 
   /** The instance, for a consumer in `scope`, once `settled` has. */
   take(scope: ScopeState): unknown {
-    if (this.state === 'failed') throw this.result
-    if (!scope.open) throw scope.endedError(this.name)
-    return this.result
+    if (this.#state === 'failed') throw this.#result
+    if (!scope.open) throw scope.endedError(this.job.name)
+    return this.#result
   }
 
-  #settle(state: 'made' | 'failed', result: unknown, stored: unknown): void {
-    const held = this.state === 'waiting'
-    this.state = state
-    this.result = result
-    this.store?.write(this.owner, this.frame, stored)
-    if (held) this.owner.release()
+  /** Stops until a dependency is made. */
+  after(dependency: Pending, step: number, saved: readonly unknown[] | undefined): this {
+    this.step = step
+    this.saved = saved
+    if (dependency.#unclaimed) dependency.#consumer = this
+    else void dependency.settled.then(() => Pending.#resumeChain(this, dependency))
+    return this
   }
-}
 
-/** Starts an asynchronous build. If it had nothing to wait for, this gives the instance itself. */
-export function launch(name: string, build: AsyncBuild, owner: ScopeState, frame?: Frame, store?: Store): unknown {
-  const pending = new Pending(name, owner, frame, store)
-  pending.settled = build(owner, frame, pending)
-  if (pending.state !== 'starting') return pending.take(owner)
-  pending.state = 'waiting'
-  store?.write(owner, frame, pending)
-  owner.hold()
-  return pending
+  /** Stops until a factory's or a callback's promise settles. */
+  until(work: unknown, step: number, saved: readonly unknown[] | undefined): this {
+    this.step = step
+    this.saved = saved
+    Promise.resolve(work).then(
+      (value) => {
+        this.received = value
+        Pending.#resumeChain(this, undefined)
+      },
+      (error: unknown) => {
+        this.#settle('failed', error)
+        Pending.#resumeChain(this.#consumer, this)
+      },
+    )
+    return this
+  }
+
+  static #resumeChain(first: Pending | undefined, dependency: Pending | undefined): void {
+    for (let next = first, done = dependency; next !== undefined; done = next, next = next.#consumer) {
+      const { job, owner, frame } = next
+      try {
+        if (done !== undefined) next.received = done.take(owner)
+        const result = job.build(owner, frame, next)
+        if (result === next) return
+        if (!owner.open) throw owner.endedError(job.name)
+        next.#settle('made', result)
+      } catch (error) {
+        next.#settle('failed', error)
+      }
+    }
+  }
+
+  /** A failure leaves the place empty, so that the next resolve tries again. */
+  #settle(state: 'made' | 'failed', result: unknown): void {
+    this.job.store?.write(this.owner, this.frame, state === 'made' ? result : ABSENT)
+    this.#state = state
+    this.#result = result
+    this.#announce?.()
+    this.#listener?.()
+    this.owner.release()
+  }
 }
 
 /** Fulfils a promise with an instance. A promise adopts a thenable, so `then` is hidden for that one moment. */

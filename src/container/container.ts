@@ -178,7 +178,7 @@ export class RootContainer implements Container {
       (scope) => scope.host !== undefined || scope.extras?.managed === true || scope.holds > 0,
     )
     this.compiler.nobody.open = false
-    failures.push(...(await end(root)))
+    await end(root, (_root, more) => failures.push(...more))
     if (failures.length > 0) throw disposalFailed(failures)
   }
 }

@@ -6,8 +6,11 @@ import type { Dependency, ResolvedList } from './dependencies.js'
 import type { Interceptor } from './interception.js'
 import type { Class, InstanceOf, Key } from './keys.js'
 
-/** What `binds` holds: bindings, interception rules, and lists of them. */
-export type Binds = readonly (AnyBinding | Interceptor | Binds)[]
+/**
+ * What `binds` holds: bindings, interception rules, and lists of them. The empty tuple has the compiler read a
+ * literal as a tuple; as an array, it would compare the type of each entry with every other.
+ */
+export type Binds = readonly [] | readonly (AnyBinding | Interceptor | Binds)[]
 
 /** One route of a controller, made by {@link route}. */
 export class Route {
@@ -42,7 +45,7 @@ export interface ModuleOptions<Controllers = readonly Class[]> {
   readonly imports?: readonly Module[]
   readonly binds?: Binds
   /** Keys, and imported modules, that importers of this module see. */
-  readonly exports?: readonly (Key | Module)[]
+  readonly exports?: readonly [] | readonly (Key | Module)[]
   readonly controllers?: Controllers
   readonly routes?: readonly (Route | Mount)[]
   /** Adds plugins, hooks and an error handler to this module's Fastify context. */
@@ -79,7 +82,7 @@ export class Module {
     }
     this.name = name
     this.imports = list('imports', options.imports)
-    this.binds = list('binds', options.binds)
+    this.binds = list<Binds[number]>('binds', options.binds)
     this.exports = list('exports', options.exports)
     this.controllers = list('controllers', options.controllers)
     this.routes = list('routes', options.routes)

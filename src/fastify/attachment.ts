@@ -5,6 +5,7 @@ import type { ModuleView } from '../container/view.js'
 import { CONCEALED, untrackedRoute } from '../errors/running.js'
 import { ScopesError } from '../errors/scopes-error.js'
 import { RequestLife } from './life.js'
+import { hasOlderHooks } from './older-hooks.js'
 import { Sessions } from './sessions.js'
 import { LIFE, type Tracked, VIEW, type Viewed } from './symbols.js'
 
@@ -18,6 +19,7 @@ export class Attachment {
   readonly tally = { running: 0 }
   /** Set when the application starts to close. */
   closing: Deadline | undefined
+  readonly hasOlderHooks: boolean
   readonly #production: boolean
 
   constructor(
@@ -25,6 +27,7 @@ export class Attachment {
     readonly container: RootContainer,
     readonly abandonAfter: number,
   ) {
+    this.hasOlderHooks = hasOlderHooks(app)
     this.sessions = new Sessions(container)
     this.#production = [process.env.NODE_ENV, container.options.settings?.NODE_ENV].includes('production')
   }

@@ -87,7 +87,8 @@ export class Ending {
     const { life } = this
     // Code that awaits the reply is never resumed once the connection is gone.
     const stuck = this.#response === 'gone' ? life.parked : 0
-    if (life.running > stuck || this.scope.holds > 0 || (this.#responds && !life.responded)) return false
+    if (life.running > stuck || this.scope.holds > 0) return false
+    if (this.#responds && !life.responded && life.attachment.hasOlderHooks) return false
     return this.#nothingToCome() && (life.payloads?.close() ?? true)
   }
 

@@ -61,7 +61,7 @@ export function injected<
 /**
  * A hook for any Fastify route or context. It receives its dependencies, then `request`, `reply`, and the payload or
  * error where the hook has one. It never calls `done`: it returns, throws or replies.
- * TypeScript cannot infer a schema for it; annotate `request` with `RouteRequest` where you need one.
+ * A route's generics type `request`; TypeScript cannot carry a type provider's inference into a hook's wrapper.
  * @example app.addHook('preHandler', injectedHook([Guard], (guard, request) => guard.check(request)))
  */
 export function injectedHook<

@@ -6,7 +6,7 @@ import { untrackedRoute } from '../errors/running.js'
 import { isThenable } from '../scope/disposal.js'
 import type { ScopeState } from '../scope/state.js'
 import { routeName } from './attachment.js'
-import type { Step } from './steps.js'
+import { isForSocket, type Step } from './steps.js'
 import { LIFE, type Tracked } from './symbols.js'
 
 /** What boot needs to know of an injected handler or hook. */
@@ -21,7 +21,7 @@ const injections = new WeakMap<object, Injection>()
 export const injectionOf = (fn: unknown): Injection | undefined => injections.get(fn as object)
 
 function scopeOf(request: FastifyRequest): ScopeState {
-  const scope = request.scope as ScopeState | undefined
+  const scope = (request as Tracked)[LIFE]?.scope ?? (request.scope as ScopeState | undefined)
   if (scope === undefined) throw untrackedRoute(routeName(request))
   return scope
 }
@@ -31,14 +31,13 @@ type Use = (resolved: unknown, self: unknown, request: unknown, reply: unknown) 
 /** A handler that resolves `asked` in the request's scope, then calls `use`. */
 export function handlerFor(asked: Dependency | readonly Dependency[], use: Use): Step {
   const handler: Step = function (first, second) {
-    // @fastify/websocket calls a handler with (socket, request).
-    const forSocket = (first as Tracked)[LIFE] === undefined && (second as Tracked)[LIFE] !== undefined
+    const forSocket = isForSocket(first, second)
     const scope = scopeOf((forSocket ? second : first) as FastifyRequest)
     const entry = (scope.view as ModuleView).entry(asked, 'the handler')
     const resolved = entry.run(scope)
     if (!(entry.async && resolved instanceof Pending)) return use(resolved, this, first, second)
-    return resolved.settled.then(() => {
-      const result = use(resolved.take(scope), this, first, second)
+    return resolved.map(scope, (instance) => {
+      const result = use(instance, this, first, second)
       // It will reply from a callback; a promise of nothing would have Fastify reply now.
       return result === undefined && !forSocket ? second : result
     })
@@ -62,7 +61,7 @@ export function hookFor(deps: readonly Dependency[], fn: Step, view?: ModuleView
       return result !== reply && isThenable(result) ? Promise.resolve(result).then(settle) : settle(result)
     }
     const resolved = entry.run(scope)
-    if (entry.async && resolved instanceof Pending) return resolved.settled.then(() => call(resolved.take(scope)))
+    if (entry.async && resolved instanceof Pending) return resolved.map(scope, call)
     const result = call(resolved)
     if (done === undefined || isThenable(result)) return Promise.resolve(result)
     done(null, result)

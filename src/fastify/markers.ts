@@ -3,7 +3,6 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import { commitFailedSilently } from '../errors/running.js'
 import { commit } from '../scope/commit.js'
 import type { Attachment } from './attachment.js'
-import { isHttp2 } from './connection.js'
 import type { RequestLife } from './life.js'
 import { isStreamed } from './payloads.js'
 import { isSuccess } from './reply.js'
@@ -38,16 +37,20 @@ function handOverAfter(
     // An error handler that sets no status must not inherit the handler's.
     if (!reply.sent) reply.code(500)
     done(error || commitFailedSilently())
+    life.leave()
+  }
+  const accept = (): void => {
+    life.committing = false
+    try {
+      handOver(life, payload, done)
+      life.leave()
+    } catch (error) {
+      refuse(error)
+    }
   }
   life.committing = true
   life.enter()
-  work
-    .then(() => {
-      life.committing = false
-      handOver(life, payload, done)
-    })
-    .catch(refuse)
-    .finally(() => life.leave())
+  work.then(accept, refuse)
 }
 
 export function markersFor(attachment: Attachment): Markers {
@@ -67,7 +70,6 @@ export function markersFor(attachment: Attachment): Markers {
       // A second reply has caught up with the one being committed.
       if (life.committing && !life.timedOut) return
       const payload = isStreamed(given) ? life.trackPayload(given) : given
-      if (attachment.closing !== undefined && !isHttp2(request)) reply.header('connection', 'close')
       const scope = life.ending?.scope
       if (scope === undefined) return handOver(life, payload, done)
       const work = isSuccess(life, reply, payload) ? life.call(commit, undefined, [scope]) : life.session?.revert()

@@ -2,6 +2,7 @@
 // than the plugin see it first), and that code is waiting on the reply. So each reply gets its own `send` and `then`.
 import type { FastifyReply } from 'fastify'
 import { logs } from '../errors/running.js'
+import { isHttp2 } from './connection.js'
 import { isTimeout, type RequestLife } from './life.js'
 import { isResponse, isStreamed } from './payloads.js'
 import { LIFE, type Tracked } from './symbols.js'
@@ -22,8 +23,12 @@ function send(this: FastifyReply, given?: unknown): FastifyReply {
   }
   if (isError) life.fail(given)
   // A timeout replies over the head of callback-style code, which is done only when it makes its own attempt.
-  if (life.stage !== 'callback' || !life.timedOut || this.sent) life.stage = this.sent ? 'idle' : 'sending'
+  if (life.stage !== 'callback' || !life.timedOut || this.sent) {
+    life.stage = life.attachment.hasOlderHooks && !this.sent ? 'sending' : 'idle'
+  }
   life.sends++
+  // Node would keep the connection, and so the closing server, open.
+  if (life.attachment.closing !== undefined && !isHttp2(this.request)) this.header('connection', 'close')
 
   const payload = isStreamed(given) ? life.trackPayload(given) : given
   if (life.session !== undefined && !this.sent) life.session.beforeSend(isSuccess(life, this, payload))

@@ -5,65 +5,45 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { ModuleView } from '../container/view.js'
 import { isThenable } from '../scope/disposal.js'
 import type { Attachment } from './attachment.js'
+import { HOOKS, type HookName } from './hook-names.js'
 import type { RequestLife } from './life.js'
 import { LIFE, type Tracked } from './symbols.js'
 
 export type Step = (this: unknown, ...args: unknown[]) => unknown
 
-/** How many arguments come before `done`, and whether the hook leads up to the reply, is part of it, or watches. */
-export const HOOKS = {
-  onRequest: [2, 'before'],
-  preParsing: [3, 'before'],
-  preValidation: [2, 'before'],
-  preHandler: [2, 'before'],
-  preSerialization: [3, 'during'],
-  onSend: [3, 'during'],
-  onError: [3, 'aside'],
-  onResponse: [2, 'aside'],
-  onTimeout: [2, 'aside'],
-  onRequestAbort: [1, 'aside'],
-} as const
-
-export type HookName = keyof typeof HOOKS
-
 /** Keeps the name that `printRoutes` and tracing tools show. */
 const named = (wrapper: Step, { name }: Step): Step => Object.defineProperty(wrapper, 'name', { value: name })
 
+/** What a step's end means for the request: a watcher's failure is not its failure, and a handler is its last step. */
+type Role = 'watcher' | 'hook' | 'handler'
+
 /** Runs a step, counting it as running until it returns or, if it gives a promise, until that settles. */
-function run(
-  life: RequestLife,
-  step: Step,
-  self: unknown,
-  args: unknown[],
-  counts: boolean,
-  succeeded?: () => void,
-): unknown {
+function run(life: RequestLife, role: Role, step: Step, self: unknown, args: readonly unknown[]): unknown {
   let result: unknown
   life.enter()
   try {
     result = life.call(step, self, args)
-    if (result === life.reply && result !== undefined) life.returnedReply = true
-    else if (isThenable(result)) return follow(life, result, counts, succeeded)
-    return result
+    if (result === life.reply) life.returnedReply = result !== undefined
+    else if (isThenable(result)) return follow(life, role, result)
   } catch (error) {
-    if (counts) life.fail(error)
-    throw error
-  } finally {
+    if (role !== 'watcher') life.fail(error)
     life.leave()
+    throw error
   }
+  life.leave()
+  return result
 }
 
-function follow(life: RequestLife, result: PromiseLike<unknown>, counts: boolean, succeeded?: () => void): unknown {
+function follow(life: RequestLife, role: Role, result: PromiseLike<unknown>): unknown {
   // A thenable such as a query builder runs once for each `then`, and Fastify is about to call it too.
   const promise = Promise.resolve(result)
-  life.enter()
   promise.then(
     () => {
-      succeeded?.()
+      if (role === 'handler' && life.stage === 'hooks') life.stage = 'idle'
       life.leave()
     },
     (error: unknown) => {
-      if (counts) life.fail(error)
+      if (role !== 'watcher') life.fail(error)
       life.leave()
     },
   )
@@ -73,14 +53,15 @@ function follow(life: RequestLife, result: PromiseLike<unknown>, counts: boolean
 export function trackHook(attachment: Attachment, name: HookName, hook: Step): Step {
   const [arity, phase] = HOOKS[name]
   // Fastify refuses these, and could not tell through a wrapper.
-  if (typeof hook !== 'function' || (hook.constructor.name === 'AsyncFunction' && hook.length === arity + 1))
-    return hook
+  if (hook.constructor.name === 'AsyncFunction' && hook.length === arity + 1) return hook
+  // Whether only tracked code lies between this hook and the body.
+  const leadsToBody = name === 'preParsing' || (name === 'onRequest' && !attachment.hasOlderHooks)
 
   return named(function (...args) {
     const life = attachment.lifeOf(args[0] as FastifyRequest, arity > 1 ? (args[1] as FastifyReply) : undefined)
     // An earlier hook has replied. Fastify would have stopped here, had the commit not held the reply back.
     if (phase === 'before' && life.committing) return undefined
-    if (name !== 'preParsing') life.parsing = false
+    if (phase === 'before') life.parsing = leadsToBody
     const done = args[arity] as Step
     const { sends } = life
     let state = 'called' as 'called' | 'waiting' | 'done'
@@ -95,7 +76,7 @@ export function trackHook(attachment: Attachment, name: HookName, hook: Step): S
         life.leave()
       }
     }
-    const result = run(life, hook, this, args, phase !== 'aside')
+    const result = run(life, phase === 'aside' ? 'watcher' : 'hook', hook, this, args)
     if (state === 'done' || (result !== life.reply && isThenable(result))) return result
     // A hook that leads up to the reply may send one in place of calling `done`, so it cannot count as running.
     if (phase === 'before' && life.sends === sends) life.stage = 'callback'
@@ -107,45 +88,48 @@ export function trackHook(attachment: Attachment, name: HookName, hook: Step): S
 }
 
 /** A WebSocket handler counts as running until its socket has closed. */
-function runForSocket(life: RequestLife, handler: Step, self: unknown, args: unknown[]): unknown {
+function runForSocket(life: RequestLife, handler: Step, self: unknown, socket: EventEmitter): unknown {
   life.enter()
-  ;(args[0] as EventEmitter).once('close', () => {
+  socket.once('close', () => {
     life.ending?.closed()
     life.leave()
   })
-  return run(life, handler, self, args, true)
+  return run(life, 'hook', handler, self, [socket, life.request])
 }
 
+/** @fastify/websocket calls a handler with (socket, request). */
+export const isForSocket = (first: unknown, second: unknown): boolean =>
+  (first as Tracked)[LIFE] === undefined && (second as Tracked)[LIFE] !== undefined
+
 export function trackHandler(attachment: Attachment, view: ModuleView, handler: Step): Step {
-  return named(function (...args) {
-    // @fastify/websocket calls a handler with (socket, request).
-    const forSocket = (args[0] as Tracked)[LIFE] === undefined && (args[1] as Tracked)[LIFE] !== undefined
+  return named(function (first, second) {
+    const forSocket = isForSocket(first, second)
     const life = forSocket
-      ? attachment.lifeOf(args[1] as FastifyRequest)
-      : attachment.lifeOf(args[0] as FastifyRequest, args[1] as FastifyReply)
+      ? attachment.lifeOf(second as FastifyRequest)
+      : attachment.lifeOf(first as FastifyRequest, second as FastifyReply)
     life.view = view
-    if (forSocket) return runForSocket(life, handler, this, args)
+    if (forSocket) return runForSocket(life, handler, this, first as EventEmitter)
     if (life.committing) return undefined
 
     const { sends } = life
     life.parsing = false
     if (life.stage !== 'sending') life.stage = 'hooks'
-    const result = run(life, handler, this, args, true, () => {
-      if (life.stage === 'hooks') life.stage = 'idle'
-    })
-    if ((result === undefined || result === life.reply) && life.sends === sends) life.stage = 'callback'
+    const result = run(life, 'handler', handler, this, [first, second])
+    if ((result === undefined || result === second) && life.sends === sends) life.stage = 'callback'
     return result
   }, handler)
 }
 
 export function trackErrorHandler(attachment: Attachment, handler: Step): Step {
-  if (typeof handler !== 'function') return handler
   return named(function (error, request, reply) {
     const life = attachment.lifeOf(request as FastifyRequest, reply as FastifyReply)
     const { sends } = life
     life.fail(error)
-    return run(life, handler, this, [error, request, reply], true, () => {
-      if (life.sends === sends && life.stage === 'sending') life.stage = 'idle'
-    })
+    life.parsing = false
+    // With a timeout, callback-style code is still to reply as well.
+    if (life.stage !== 'callback') life.stage = 'hooks'
+    const result = run(life, 'handler', handler, this, [error, request, reply])
+    if (result === undefined && life.sends === sends && life.stage === 'hooks') life.stage = 'sending'
+    return result
   }, handler)
 }

@@ -52,13 +52,13 @@ export function listOp(arity: number): Build {
 export class PlanNode {
   readonly deps: PlanNode[] = []
   lifetime: PlannedLifetime = 'transient'
-  provider: Provider | undefined
+  provider: Provider | undefined = undefined
   /** How a path shows it. The nodes behind `lazy`, `all` and the like have none, and are left out. */
-  step: Step | undefined
+  step: Step | undefined = undefined
   /** The first node found to depend on it, for drawing a path down to it. */
-  consumer: PlanNode | undefined
+  consumer: PlanNode | undefined = undefined
   /** What it demands of its consumer's scope, and through which dependency. */
-  needs: Map<Need, PlanNode | undefined> | undefined
+  needs: Map<Need, PlanNode | undefined> | undefined = undefined
   /** Making it involves waiting. */
   waits = false
   /** Its consumers may have to wait. Not so for a singleton, which is finished at boot. */

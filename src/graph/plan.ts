@@ -84,6 +84,18 @@ export class Plan {
     this.#faults.push(...this.#settle())
   }
 
+  /** Whether any scope can ever have something to commit. */
+  get mayCommit(): boolean {
+    const { providers, decorators } = this.catalogue.registry
+    const declared = [
+      ...providers,
+      ...decorators,
+      ...(this.options.overrides ?? []).flat(Number.POSITIVE_INFINITY as 1),
+    ]
+    const commits = declared.some((one) => one?.data?.onCommit.length > 0 || one?.data?.persistence !== undefined)
+    return commits || this.options.fallback !== undefined
+  }
+
   /** Adds a handler's or hook's dependency list during boot. Its faults join the one report. */
   addEntry(label: string, module: Module, deps: readonly Dependency[]): PlanNode {
     const node = this.#entry(label, module, deps)

@@ -17,6 +17,7 @@ export function enlist(scope: ScopeState, held: Held): void {
 
 async function commitAll(scope: ScopeState, earlier: Promise<void> | undefined): Promise<void> {
   const { more } = scope
+  more.commitsRunning++
   try {
     if (earlier !== undefined) await earlier
     if (more.prelude !== undefined) await more.prelude.prepare()
@@ -33,6 +34,8 @@ async function commitAll(scope: ScopeState, earlier: Promise<void> | undefined):
     await more.prelude?.revert()
     if (committed.hasSubscribers) publish(committed, scope, { error })
     throw error
+  } finally {
+    more.commitsRunning--
   }
   more.prelude?.confirm()
   if (committed.hasSubscribers) publish(committed, scope)
@@ -41,13 +44,7 @@ async function commitAll(scope: ScopeState, earlier: Promise<void> | undefined):
 /** Commits what is due. There is no promise if there is nothing to wait for. */
 export function commit(scope: ScopeState): Promise<void> | undefined {
   const { extras } = scope
-  if (extras === undefined || !extras.uncommitted) {
-    if (committed.hasSubscribers && scope.open && extras?.commit === undefined) {
-      scope.more.commit = Promise.resolve()
-      publish(committed, scope)
-    }
-    return extras?.commit
-  }
+  if (extras === undefined || !extras.uncommitted) return extras?.commit
   if (!scope.open) return Promise.reject(scope.endedError('commit()'))
   // State with a prelude can change again after a commit, so each later commit looks at it again.
   extras.uncommitted = extras.prelude !== undefined

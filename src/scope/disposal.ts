@@ -9,6 +9,8 @@ const UNEVENTFUL: Outcome = Object.freeze({ committed: false, aborted: false, er
 
 type Failures = readonly Failure[]
 
+const ignore = (): void => {}
+
 export const isThenable = (value: unknown): value is PromiseLike<unknown> =>
   value !== undefined && value !== null && typeof (value as PromiseLike<unknown>).then === 'function'
 
@@ -45,88 +47,90 @@ function finish(scope: ScopeState): void {
     extras.spill = undefined
     extras.index = undefined
     extras.lease?.closed()
-    for (const lease of extras.leases?.toReversed() ?? []) lease.release()
+    if (extras.leases !== undefined) for (const lease of extras.leases.toReversed()) lease.release()
   }
   if (finished.hasSubscribers) publish(finished, scope, { error: extras?.error })
 }
 
-/** Disposes from `first` back, and makes no promise unless a disposer returns one. */
-function unwind(scope: ScopeState, first: Held | undefined, earlier: Failures): Failures | Promise<Failures> {
+/** Hears of a scope's failures, if it had any, once the scope has ended. */
+type Report = (scope: ScopeState, failures: Failures) => void
+
+/** Disposes newest first, and makes no promise unless a disposer returns one. */
+function unwind(scope: ScopeState, earlier: Failures, report: Report): Promise<void> | undefined {
   let failures = earlier
-  for (let held = first; held !== undefined; held = held.previous) {
+  for (let held = scope.held; held !== undefined; held = held.previous) {
     try {
       const result = destroy(scope, held)
-      if (isThenable(result)) return unwindAfter(scope, held, result, failures)
+      if (isThenable(result)) return unwindAfter(scope, held, result, failures, report)
     } catch (error) {
       failures = [...failures, failure(scope, held, error)]
     }
   }
   finish(scope)
-  return failures
+  return failures.length === 0 ? undefined : new Promise((resolve) => resolve(report(scope, failures)))
 }
 
-async function unwindAfter(scope: ScopeState, first: Held, running: unknown, earlier: Failures): Promise<Failures> {
-  const failures = [...earlier]
+async function unwindAfter(
+  scope: ScopeState,
+  first: Held,
+  running: unknown,
+  earlier: Failures,
+  report: Report,
+): Promise<void> {
+  let failures = earlier
   for (let held: Held | undefined = first; held !== undefined; held = held.previous) {
     try {
       const result = held === first ? running : destroy(scope, held)
       if (isThenable(result)) await result
     } catch (error) {
-      failures.push(failure(scope, held, error))
+      failures = [...failures, failure(scope, held, error)]
     }
   }
   finish(scope)
-  return failures
+  if (failures.length > 0) report(scope, failures)
 }
 
-async function unwindAfterOthers(scope: ScopeState): Promise<Failures> {
-  await scope.extras?.commit?.then(undefined, () => {})
+async function unwindAfterOthers(scope: ScopeState, report: Report): Promise<void> {
+  await scope.extras?.commit?.catch(ignore)
   const failures: Failure[] = []
   // A keyed scope opens after the request that first uses it, and must end after it too.
   const children = scope.children.sort((a, b) => Number(a.unit === undefined) - Number(b.unit === undefined))
-  for (const child of children) failures.push(...(await end(child)))
-  return unwind(scope, scope.held, failures)
+  for (const child of children) await end(child, (_child, more) => failures.push(...more))
+  return unwind(scope, failures, report)
 }
 
 /** Ends a scope now, nested scopes first. Only the call that starts it hears of failures; later ones just wait. */
-export function end(scope: ScopeState): Failures | Promise<Failures> {
-  if (!scope.open) return scope.extras?.ending?.then(() => NO_FAILURES) ?? NO_FAILURES
+export function end(scope: ScopeState, report: Report): Promise<void> | undefined {
+  if (!scope.open) return scope.extras?.ending?.catch(ignore)
   scope.open = false
   scope.slots = NO_SLOTS
-  const alone = scope.newestChild === undefined && scope.extras?.commit === undefined
-  const result = alone ? unwind(scope, scope.held, NO_FAILURES) : unwindAfterOthers(scope)
-  if (result instanceof Promise) scope.more.ending = result
-  return result
+  const alone = scope.newestChild === undefined && !scope.extras?.commitsRunning
+  const ending = alone ? unwind(scope, NO_FAILURES, report) : unwindAfterOthers(scope, report)
+  if (ending !== undefined) scope.more.ending = ending
+  return ending
 }
 
-function raise(failures: Failures): Promise<void> | undefined {
-  return failures.length === 0 ? undefined : Promise.reject(disposalFailed(failures))
-}
-
-async function disposeAfter(scope: ScopeState, waiting: ReadonlySet<Promise<void>>): Promise<void> {
-  while (waiting.size > 0) await Promise.all(waiting)
-  return raise(await end(scope))
-}
-
-/** `scope.dispose()`. There is no promise if it is over already. */
-export function dispose(scope: ScopeState): Promise<void> | undefined {
-  const waiting = scope.extras?.waiting
-  if (waiting !== undefined && waiting.size > 0 && scope.open) return disposeAfter(scope, waiting)
-  const result = end(scope)
-  return result instanceof Promise ? result.then(raise) : raise(result)
+function raise(_scope: ScopeState, failures: Failures): never {
+  throw disposalFailed(failures)
 }
 
 function log(scope: ScopeState, failures: Failures): void {
   for (const { name, error } of failures) scope.logger.error({ err: error, service: name }, logs.disposal)
 }
 
-/** Ends a scope that nobody awaits, logging its failures. */
-export function endAndLog(scope: ScopeState): Promise<void> | undefined {
-  const result = end(scope)
-  if (result instanceof Promise) return result.then((failures) => log(scope, failures))
-  if (result.length > 0) log(scope, result)
-  return undefined
+async function disposeAfter(scope: ScopeState, waiting: ReadonlySet<Promise<void>>): Promise<void> {
+  while (waiting.size > 0) await Promise.all(waiting)
+  return end(scope, raise)
 }
+
+/** `scope.dispose()`. There is no promise if it is over already. */
+export function dispose(scope: ScopeState): Promise<void> | undefined {
+  const waiting = scope.extras?.waiting
+  return waiting !== undefined && waiting.size > 0 && scope.open ? disposeAfter(scope, waiting) : end(scope, raise)
+}
+
+/** Ends a scope that nobody awaits, logging its failures. */
+export const endAndLog = (scope: ScopeState): Promise<void> | undefined => end(scope, log)
 
 /** Disposes an instance that is on no scope's list. */
 export function disposeStray(scope: ScopeState, held: Held): void {

@@ -23,24 +23,25 @@ export class Extras {
   prelude: Prelude | undefined = undefined
   /** The last commit. If it failed, it is every later commit too. */
   commit: Promise<void> | undefined = undefined
-  /** Settles, without rejecting, when disposal is over. */
-  ending: Promise<unknown> | undefined = undefined
+  commitsRunning = 0
+  /** Settles when disposal is over. */
+  ending: Promise<void> | undefined = undefined
 
   error: unknown = undefined
   clientLeft = false
-  #reason: unknown
-  #controller: AbortController | undefined
+  private reason: unknown = undefined
+  private controller: AbortController | undefined = undefined
 
   get signal(): AbortSignal {
-    if (this.#controller === undefined) {
-      this.#controller = new AbortController()
-      if (this.#reason !== undefined) this.#controller.abort(this.#reason)
+    if (this.controller === undefined) {
+      this.controller = new AbortController()
+      if (this.reason !== undefined) this.controller.abort(this.reason)
     }
-    return this.#controller.signal
+    return this.controller.signal
   }
 
   abort(reason: unknown): void {
-    this.#reason ??= reason
-    this.#controller?.abort(this.#reason)
+    this.reason ??= reason
+    this.controller?.abort(this.reason)
   }
 }

@@ -33,6 +33,7 @@ export function own(scope: ScopeState, cleanup: Cleanup, value: unknown, dispose
 }
 
 const SHORT_LIST = 16
+const NONE: readonly never[] = []
 
 function holds(scope: ScopeState, value: unknown): boolean {
   let held = scope.held
@@ -51,7 +52,8 @@ function holds(scope: ScopeState, value: unknown): boolean {
 
 function ownedAlready(scope: ScopeState, value: unknown): boolean {
   for (let next: ScopeState | undefined = scope; next !== undefined; next = next.parent) {
-    if (holds(next, value) || next.extras?.leases?.some((lease) => holds(lease.scope, value))) return true
+    if (holds(next, value)) return true
+    for (const lease of next.extras?.leases ?? NONE) if (holds(lease.scope, value)) return true
   }
   return false
 }

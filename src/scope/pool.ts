@@ -16,8 +16,8 @@ export class Lease {
   closing = false
   idleSince = 0
   /** Neighbours in the pool's list of unused scopes. */
-  older: Lease | undefined
-  newer: Lease | undefined
+  older: Lease | undefined = undefined
+  newer: Lease | undefined = undefined
 
   constructor(
     readonly pool: Pool,

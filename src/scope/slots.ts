@@ -8,12 +8,16 @@ export function readSlot(scope: ScopeState, slot: number, id: number): unknown {
   return spill?.has(id) ? spill.get(id) : ABSENT
 }
 
+export function widen(slots: unknown[], width: number): void {
+  while (slots.length < width) slots.push(undefined)
+}
+
 export function writeSlot(scope: ScopeState, slot: number, id: number, value: unknown): void {
   if (!scope.open) return
   if (scope.slots === NO_SLOTS) scope.slots = new Array(slot + 2)
   const { slots } = scope
   if (slots[slot] === undefined || slots[slot] === id) {
-    while (slots.length < slot) slots.push(undefined)
+    widen(slots, slot)
     slots[slot] = id
     slots[slot + 1] = value
   } else {

@@ -138,7 +138,7 @@ describe('a request does not commit', () => {
       commit,
       routes: (app) =>
         app
-          .addHook('onRoute', (route) => void route.onSend.push(fail))
+          .addHook('onRoute', (route) => void Object.assign(route, { onSend: [route.onSend ?? [], fail].flat() }))
           .get(
             '/',
             injected([Unit], () => 'ok'),

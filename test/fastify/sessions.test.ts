@@ -25,15 +25,13 @@ function remoteStore() {
 }
 
 const sessions = (options) => (app) =>
-  app
-    .register(cookie)
-    .register(session, {
-      secret: 's'.repeat(32),
-      cookie: { secure: false },
-      saveUninitialized: false,
-      rolling: false,
-      ...options,
-    })
+  app.register(cookie).register(session, {
+    secret: 's'.repeat(32),
+    cookie: { secure: false },
+    saveUninitialized: false,
+    rolling: false,
+    ...options,
+  })
 
 /** A browser: it sends back the cookie it was last given, to any server. */
 function browser(jar = { cookie: '' }) {

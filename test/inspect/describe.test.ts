@@ -117,6 +117,7 @@ describe('diagnostics channels', () => {
     }
     const error = new Error('disposer')
     const { get, ended } = await serve({
+      commit: () => {},
       binds: [made(Guard, Unit).onDestroy(() => Promise.reject(error))],
       routes: (app) =>
         app.get(
