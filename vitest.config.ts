@@ -1,12 +1,12 @@
 import { defineConfig } from 'vitest/config'
 
 // Tests import the built package by its name, and Node loads it just as it does for a user.
-const project = (name: string, include: string[], testTimeout: number, env = {}) => ({
+const project = (name: string, include: string[], testTimeout: number, setupFiles: string[] = []) => ({
   oxc: { decorator: { legacy: true, emitDecoratorMetadata: true } },
   test: {
     name,
     include,
-    env,
+    setupFiles,
     testTimeout,
     hookTimeout: testTimeout,
     execArgv: ['--expose-gc'],
@@ -18,7 +18,7 @@ export default defineConfig({
   test: {
     projects: [
       project('library', ['test/!(services)/**/*.test.ts'], 20_000),
-      project('library behind hooks', ['test/fastify/*.test.ts'], 20_000, { OLDER_HOOKS: 'yes' }),
+      project('library, untracked', ['test/fastify/*.test.ts'], 20_000, ['test/support/earlier-subscriber.ts']),
       project('example', ['example-app/test/*.test.ts'], 90_000),
       project('services', ['test/services/*.test.ts'], 120_000),
     ],

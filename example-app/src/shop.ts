@@ -1,4 +1,4 @@
-import { defineModule, routeModule } from 'fastify-scopes'
+import { asInteger, asText, bind, defineModule, routeModule, setting, token } from 'fastify-scopes'
 import { cart } from './cart/module.js'
 import { catalogue } from './catalogue/module.js'
 import { database } from './database/module.js'
@@ -7,9 +7,21 @@ import { HealthController } from './health.js'
 import { invoices } from './invoices/module.js'
 import { orders } from './orders/module.js'
 
+export const Address = token<{ port: number; host: string }>('Address')
+
 export default defineModule({
   name: 'shop',
   imports: [database, catalogue, orders, cart],
+  binds: [
+    bind(Address)
+      .toFactory(
+        [setting('PORT', asInteger, { default: 3000 }), setting('HOST', asText, { default: 'localhost' })],
+        (port, host) => ({ port, host }),
+      )
+      .singleton(),
+  ],
+  // `main.ts` and the cart's `setup` take these from `app.container`.
+  exports: [Address, cart],
   controllers: [HealthController],
   routes: [routeModule('/customers/:customer/invoices', invoices)],
   setup: (app) => app.setErrorHandler(answerError),

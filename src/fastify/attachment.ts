@@ -5,7 +5,7 @@ import type { ModuleView } from '../container/view.js'
 import { CONCEALED, untrackedRoute } from '../errors/running.js'
 import { ScopesError } from '../errors/scopes-error.js'
 import { RequestLife } from './life.js'
-import { hasOlderHooks } from './older-hooks.js'
+import { pastOf } from './older-hooks.js'
 import { Sessions } from './sessions.js'
 import { LIFE, type Tracked, VIEW, type Viewed } from './symbols.js'
 
@@ -19,7 +19,8 @@ export class Attachment {
   readonly tally = { running: 0 }
   /** Set when the application starts to close. */
   closing: Deadline | undefined
-  readonly hasOlderHooks: boolean
+  /** Requests may run code that the plugin could not wrap. */
+  readonly hasUntracked: boolean
   readonly #production: boolean
 
   constructor(
@@ -27,7 +28,7 @@ export class Attachment {
     readonly container: RootContainer,
     readonly abandonAfter: number,
   ) {
-    this.hasOlderHooks = hasOlderHooks(app)
+    this.hasUntracked = pastOf(app).untracked
     this.sessions = new Sessions(container)
     this.#production = [process.env.NODE_ENV, container.options.settings?.NODE_ENV].includes('production')
   }

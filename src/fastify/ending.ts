@@ -88,7 +88,7 @@ export class Ending {
     // Code that awaits the reply is never resumed once the connection is gone.
     const stuck = this.#response === 'gone' ? life.parked : 0
     if (life.running > stuck || this.scope.holds > 0) return false
-    if (this.#responds && !life.responded && life.attachment.hasOlderHooks) return false
+    if (this.#responds && !life.responded && life.attachment.hasUntracked) return false
     return this.#nothingToCome() && (life.payloads?.close() ?? true)
   }
 

@@ -34,8 +34,9 @@ class Instrumenter {
   install(app: FastifyInstance): void {
     const { attachment } = this
     app.addHook('onError', this.#markers.onError as never)
-    if (attachment.hasOlderHooks) {
+    if (attachment.hasUntracked) {
       app.addHook('preParsing', this.#markers.preParsing as never)
+      app.addHook('onSend', this.#markers.onSendWithoutRoute as never)
       app.addHook('onResponse', this.#markers.onResponse as never)
     }
     const onRoute = (context: FastifyInstance, route: RouteOptions): void => this.#onRoute(context, route)

@@ -14,7 +14,7 @@ export const isTimeout = (error: unknown): boolean => (error as { code?: unknown
 
 /** What is known of one request's progress. {@link Ending} decides from it when the scope ends. */
 export class RequestLife implements Host {
-  /** Unknown while only hooks older than the plugin have run. */
+  /** Unknown while only untracked hooks have run. */
   reply: FastifyReply | undefined = undefined
   /** The reply's own methods, which the plugin's stand in front of. */
   send: FastifyReply['send'] | undefined = undefined
@@ -32,7 +32,7 @@ export class RequestLife implements Host {
   sends = 0
   /**
    * `hooks`: Fastify is on its way to the handler's result. `callback`: callback-style code has yet to reply or go on.
-   * `sending`: a reply is with older hooks or an error handler. `idle`: Fastify will start nothing more of its own accord.
+   * `sending`: a reply is with untracked hooks or an error handler. `idle`: Fastify will start nothing more of its own accord.
    */
   stage: 'hooks' | 'callback' | 'sending' | 'idle' = 'hooks'
   /** Fastify has come to the body, and has not been seen past it. */
@@ -40,7 +40,7 @@ export class RequestLife implements Host {
   /** The next `reply.then` is Fastify's own, on a reply that was returned as it is. */
   returnedReply = false
   committing = false
-  /** The `onResponse` hooks older than the plugin have run. */
+  /** The untracked `onResponse` hooks have run. */
   responded = false
   failed = false
   timedOut = false

@@ -1,4 +1,5 @@
-// The plugin's own hooks. Hooks older than the plugin cannot be wrapped; reaching one of these shows they are done.
+// The plugin's own hooks. Besides committing, they show that hooks which could not be wrapped have run. Each costs a
+// request a few per cent of its time, so they are added only where needed.
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { commitFailedSilently } from '../errors/running.js'
 import { commit } from '../scope/commit.js'
@@ -6,6 +7,7 @@ import type { Attachment } from './attachment.js'
 import type { RequestLife } from './life.js'
 import { isStreamed } from './payloads.js'
 import { isSuccess } from './reply.js'
+import { VIEW } from './symbols.js'
 
 type Done = (error?: unknown, payload?: unknown) => void
 
@@ -14,6 +16,8 @@ export interface Markers {
   preValidation(request: FastifyRequest, reply: FastifyReply, done: Done): void
   /** Must be the last `onSend` hook: it commits. */
   onSend(request: FastifyRequest, reply: FastifyReply, payload: unknown, done: Done): void
+  /** Stands in for that where there is no route, and the plugin has not seen the not-found handler. */
+  onSendWithoutRoute(request: FastifyRequest, reply: FastifyReply, payload: unknown, done: Done): void
   onError(request: FastifyRequest, reply: FastifyReply, error: unknown, done: Done): void
   onResponse(request: FastifyRequest, reply: FastifyReply, done: Done): void
 }
@@ -54,7 +58,7 @@ function handOverAfter(
 }
 
 export function markersFor(attachment: Attachment): Markers {
-  return {
+  const markers: Markers = {
     preParsing(request, reply, _payload, done) {
       attachment.lifeOf(request, reply).parsing = true
       done()
@@ -77,6 +81,11 @@ export function markersFor(attachment: Attachment): Markers {
       else handOverAfter(work as Promise<void>, life, reply, payload, done)
     },
 
+    onSendWithoutRoute(request, reply, payload, done) {
+      if (request.is404 && !(VIEW in request.routeOptions.config)) markers.onSend(request, reply, payload, done)
+      else done()
+    },
+
     onError(request, reply, error, done) {
       attachment.lifeOf(request, reply).fail(error)
       done()
@@ -89,4 +98,5 @@ export function markersFor(attachment: Attachment): Markers {
       life.ending?.closed()
     },
   }
+  return markers
 }

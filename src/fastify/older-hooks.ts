@@ -1,32 +1,62 @@
-// Hooks and error handlers older than the plugin cannot be wrapped, so the plugin adds hooks of its own to see past
-// them, which cost every request about a tenth of its time. Fastify cannot be asked whether there are any. It does
-// announce each new instance, so this notes what is added from then on. It changes nothing that a request runs.
+// Hooks and error handlers are often added before the plugin, and a scope must outlast those too. Fastify offers no
+// way to reach them afterwards, but it announces each new instance for instrumentation. From then on each is added
+// behind a relay, which does nothing more than call it unless the plugin has been registered for the request's route.
 import { hasSubscribers, subscribe } from 'node:diagnostics_channel'
-import type { FastifyInstance } from 'fastify'
+import type { FastifyInstance, FastifyRequest } from 'fastify'
+import type { Attachment } from './attachment.js'
 import { isRequestHook } from './hook-names.js'
 import { standInFront } from './stand-in-front.js'
+import { isRefused, named, type Step, trackErrorHandler, trackHook } from './steps.js'
+import { ATTACHMENT, type Attached } from './symbols.js'
 
-const HOOKED = Symbol('fastify-scopes.hooked')
-
-interface Watched {
-  [HOOKED]?: { value: boolean }
+/** What an instance had before the plugin. */
+export interface Past {
+  /** Some of it cannot be tracked, so the plugin has to see past it with markers. */
+  untracked: boolean
+  onSend: boolean
 }
 
 const CHANNEL = 'fastify.initialization'
+const PAST = Symbol('fastify-scopes.past')
 // Subscribers ahead of this one, such as tracing tools, may add hooks that nothing here sees.
 const hadEarlierSubscribers = hasSubscribers(CHANNEL)
 
+function relay(step: Step, requestAt: number, track: (attachment: Attachment) => Step): Step {
+  let trackedFor: Attachment | undefined
+  let tracked = step
+  return named(function (...args) {
+    const attachment = ((args[requestAt] as FastifyRequest | undefined)?.server as Attached | undefined)?.[ATTACHMENT]
+    if (attachment !== trackedFor) {
+      trackedFor = attachment
+      tracked = attachment === undefined ? step : track(attachment)
+    }
+    return tracked.apply(this, args)
+  }, step)
+}
+
 subscribe(CHANNEL, (message) => {
-  const { fastify } = message as { fastify: FastifyInstance & Watched }
-  const hooked = { value: hadEarlierSubscribers }
-  Object.defineProperty(fastify, HOOKED, { value: hooked })
-  for (const method of ['addHook', 'setErrorHandler', 'setNotFoundHandler']) {
-    standInFront(fastify, method, (_context, args, proceed) => {
-      if (method !== 'addHook' || isRequestHook(args[0])) hooked.value = true
-      return proceed(args)
-    })
-  }
+  const { fastify } = message as { fastify: FastifyInstance }
+  const past: Past = { untracked: hadEarlierSubscribers, onSend: false }
+  Object.defineProperty(fastify, PAST, { value: past })
+  const isOlder = (context: FastifyInstance, step: unknown): step is Step =>
+    typeof step === 'function' && (context as Attached)[ATTACHMENT] === undefined
+
+  standInFront(fastify, 'addHook', (context, [name, hook], proceed) => {
+    if (!isRequestHook(name) || !isOlder(context, hook) || isRefused(name, hook)) return proceed([name, hook])
+    past.onSend ||= name === 'onSend'
+    return proceed([name, relay(hook, 0, (attachment) => trackHook(attachment, name, hook))])
+  })
+  standInFront(fastify, 'setErrorHandler', (context, [handler], proceed) =>
+    proceed([
+      isOlder(context, handler) ? relay(handler, 1, (attachment) => trackErrorHandler(attachment, handler)) : handler,
+    ]),
+  )
+  standInFront(fastify, 'setNotFoundHandler', (context, args, proceed) => {
+    past.untracked ||= (context as Attached)[ATTACHMENT] === undefined
+    return proceed(args)
+  })
 })
 
-/** Whether requests may run code that was added before now. So they may, if the instance is older than this module. */
-export const hasOlderHooks = (app: FastifyInstance): boolean => (app as Watched)[HOOKED]?.value ?? true
+/** An instance that is older than this module may have anything. */
+export const pastOf = (app: FastifyInstance): Past =>
+  (app as { [PAST]?: Past })[PAST] ?? { untracked: true, onSend: true }

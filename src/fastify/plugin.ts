@@ -10,7 +10,7 @@ import { Attachment } from './attachment.js'
 import { instrument } from './instrument.js'
 import { serve } from './serve.js'
 import { closeWithApp } from './shutdown.js'
-import { LIFE } from './symbols.js'
+import { ATTACHMENT, LIFE } from './symbols.js'
 
 declare module 'fastify' {
   interface FastifyInstance {
@@ -62,6 +62,7 @@ async function plugin(app: FastifyInstance, options: ScopesOptions): Promise<voi
 
   const attachment = new Attachment(app, container, options.abandonAfter ?? DEFAULT_ABANDON_AFTER)
   app.decorate('container', container as Container)
+  app.decorate(ATTACHMENT, attachment)
   app.decorateRequest(LIFE, null)
   app.decorateRequest('scope', {
     getter(this: FastifyRequest): Scope {

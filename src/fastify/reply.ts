@@ -1,5 +1,5 @@
-// Two things that the rule for a scope's end depends on have no hook: that a reply has been started (hooks older
-// than the plugin see it first), and that code is waiting on the reply. So each reply gets its own `send` and `then`.
+// Two things that the rule for a scope's end depends on have no hook: that a reply has been started (a hook hears
+// of it only after those before it), and that code is waiting on the reply. So each reply gets its own `send` and `then`.
 import type { FastifyReply } from 'fastify'
 import { logs } from '../errors/running.js'
 import { isHttp2 } from './connection.js'
@@ -24,7 +24,7 @@ function send(this: FastifyReply, given?: unknown): FastifyReply {
   if (isError) life.fail(given)
   // A timeout replies over the head of callback-style code, which is done only when it makes its own attempt.
   if (life.stage !== 'callback' || !life.timedOut || this.sent) {
-    life.stage = life.attachment.hasOlderHooks && !this.sent ? 'sending' : 'idle'
+    life.stage = life.attachment.hasUntracked && !this.sent ? 'sending' : 'idle'
   }
   life.sends++
   // Node would keep the connection, and so the closing server, open.

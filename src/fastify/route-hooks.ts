@@ -5,6 +5,7 @@ import { BODYLESS } from './connection.js'
 import { HOOK_NAMES, type HookName } from './hook-names.js'
 import { injectionOf } from './invoke.js'
 import type { Markers } from './markers.js'
+import { pastOf } from './older-hooks.js'
 import { type Step, trackHook } from './steps.js'
 
 export type Options = Record<string, unknown>
@@ -28,7 +29,8 @@ export class RouteHooks {
     private readonly markers: Markers,
   ) {
     this.#ours = new WeakSet(Object.values(markers))
-    this.#afterEverySend = attachment.hasOlderHooks || attachment.container.plan.mayCommit
+    this.#afterEverySend =
+      attachment.hasUntracked || pastOf(attachment.app).onSend || attachment.container.plan.mayCommit
   }
 
   track(name: HookName, hook: unknown, { view, nodes, label }: Place): unknown {
@@ -43,7 +45,7 @@ export class RouteHooks {
   addRoute(options: Options, place: Place): void {
     this.#routes.set(options, place)
     const hasBody = [options.method ?? []].flat().some((method) => !BODYLESS.has(method as string))
-    if (hasBody && this.attachment.hasOlderHooks) {
+    if (hasBody && this.attachment.hasUntracked) {
       options.preValidation = [this.markers.preValidation, options.preValidation ?? []].flat()
     }
     this.#arrange(options, place)

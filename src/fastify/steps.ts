@@ -12,7 +12,7 @@ import { LIFE, type Tracked } from './symbols.js'
 export type Step = (this: unknown, ...args: unknown[]) => unknown
 
 /** Keeps the name that `printRoutes` and tracing tools show. */
-const named = (wrapper: Step, { name }: Step): Step => Object.defineProperty(wrapper, 'name', { value: name })
+export const named = (wrapper: Step, { name }: Step): Step => Object.defineProperty(wrapper, 'name', { value: name })
 
 /** What a step's end means for the request: a watcher's failure is not its failure, and a handler is its last step. */
 type Role = 'watcher' | 'hook' | 'handler'
@@ -50,12 +50,16 @@ function follow(life: RequestLife, role: Role, result: PromiseLike<unknown>): un
   return promise
 }
 
+/** Fastify refuses an async hook that takes `done`, and could not tell through a wrapper. */
+export const isRefused = (name: HookName, hook: Step): boolean =>
+  hook.constructor.name === 'AsyncFunction' &&
+  (name === 'onRequestAbort' ? hook.length !== 1 : hook.length === HOOKS[name][0] + 1)
+
 export function trackHook(attachment: Attachment, name: HookName, hook: Step): Step {
   const [arity, phase] = HOOKS[name]
-  // Fastify refuses these, and could not tell through a wrapper.
-  if (hook.constructor.name === 'AsyncFunction' && hook.length === arity + 1) return hook
+  if (isRefused(name, hook)) return hook
   // Whether only tracked code lies between this hook and the body.
-  const leadsToBody = name === 'preParsing' || (name === 'onRequest' && !attachment.hasOlderHooks)
+  const leadsToBody = name === 'preParsing' || (name === 'onRequest' && !attachment.hasUntracked)
 
   return named(function (...args) {
     const life = attachment.lifeOf(args[0] as FastifyRequest, arity > 1 ? (args[1] as FastifyReply) : undefined)

@@ -71,10 +71,10 @@ describe('a request commits', () => {
     expect(events).toEqual(['commit', 'disposed'])
   })
 
-  it('in a not-found handler that succeeds', async () => {
+  it.each(['before', 'routes'])('in a not-found handler from `%s` that succeeds', async (when) => {
     const { get, ended } = await serve({
       commit,
-      routes: (app) => app.setNotFoundHandler(injected([Unit], () => 'page')),
+      [when]: (app) => app.setNotFoundHandler(injected([Unit], () => 'page')),
     })
     expect((await get('/any')).status).toBe(200)
     expect((await ended()).committed).toBe(true)

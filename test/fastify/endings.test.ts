@@ -206,10 +206,15 @@ describe.each(Object.entries(STYLES))('with %s, the scope ends', (_style, servin
   })
 })
 
+function unseenWherePossible(app) {
+  const adder = { addHook: (...args) => (app.addUnseenHook ?? app.addHook).apply(app, args) && adder }
+  return adder
+}
+
 describe.each(['before', 'routes'])('with a hook added in `%s`, the scope ends', (when) => {
   const serveWith = (hooks, handler = (request) => unitOf(request).use('handler') ?? 'ok', options = {}) =>
     serve({
-      before: when === 'before' ? hooks : undefined,
+      before: when === 'before' ? (app) => hooks(unseenWherePossible(app)) : undefined,
       routes: (app) => {
         if (when === 'routes') hooks(app)
         app.all('/', options, handler)
@@ -282,6 +287,17 @@ describe.each(['before', 'routes'])('with a hook added in `%s`, the scope ends',
     },
   )
 
+  it.each(['/', '/none'])('after it replies early to a client that has left %s', async (path) => {
+    const stop = pause()
+    const hook = async (request, reply) => unitOf(request) && ((await stop.wait()) ?? reply.code(401).send())
+    const { send, ended } = await serveWith((app) => app.addHook('onRequest', hook))
+    const client = await send(GET(path))
+    await stop.reached
+    await client.leave()
+    stop.resume()
+    expect((await ended()).aborted).toBe(true)
+  })
+
   it('when the client leaves during an upload', async () => {
     const reading = gate()
     const hooks = (app) => opening(app).addHook('preParsing', async () => reading.open())
@@ -332,6 +348,21 @@ describe('the scope ends', () => {
     expect((await ended()).error).toBe(error)
   })
 
+  it('after an older onResponse hook throws', async (test) => {
+    const before = (app) =>
+      test.skip('addUnseenHook' in app) ?? app.addHook('onResponse', async () => Promise.reject(new Error('no')))
+    const { get, ended } = await serve({
+      before,
+      routes: (app) =>
+        app.get(
+          '/',
+          injected([Unit], () => 'ok'),
+        ),
+    })
+    await get()
+    expect((await ended()).aborted).toBe(false)
+  })
+
   it('after an onResponse hook throws', async () => {
     const onResponse = injectedHook([Unit], async () => Promise.reject(new Error('no')))
     const { get, ended } = await serve({
@@ -346,21 +377,27 @@ describe('the scope ends', () => {
     expect((await ended()).error).toBeUndefined()
   })
 
-  it('only after a hook that goes on working once it has replied', async () => {
-    const stop = pause()
-    const preHandler = async (request, reply) => {
-      const unit = unitOf(request)
-      reply.code(403).send()
-      await stop.wait()
-      unit.use('late')
-    }
-    const { get, ended, events } = await serve({ routes: (app) => app.get('/', { preHandler }, () => 'ok') })
-    await get()
-    await turns()
-    stop.resume()
-    await ended()
-    expect(events).toEqual(['late', 'disposed'])
-  })
+  it.each(['before', 'routes'])(
+    'only after a hook from `%s` that goes on working once it has replied',
+    async (when) => {
+      const stop = pause()
+      const preHandler = async (request, reply) => {
+        const unit = unitOf(request)
+        reply.code(403).send()
+        await stop.wait()
+        unit.use('late')
+      }
+      const { get, ended, events } = await serve({
+        [when]: (app) => app.addHook('preHandler', preHandler),
+        module: { setup: (app) => app.get('/', () => 'ok') },
+      })
+      await get()
+      await turns()
+      stop.resume()
+      await ended()
+      expect(events).toEqual(['late', 'disposed'])
+    },
+  )
 
   it.each(['setErrorHandler', 'setNotFoundHandler'])(
     'only after a handler from %s whose client has left',

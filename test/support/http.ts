@@ -48,8 +48,6 @@ export async function serve({ before, routes, binds = [], server = {}, options =
     for (const socket of sockets) socket.destroy()
     await app.close()
   })
-  // The plugin follows requests differently once any hook is older than it, so the suite runs both ways.
-  if (process.env.OLDER_HOOKS) app.addHook('onError', async () => {})
   await before?.(app)
   await app.register(fastifyScopes, { module: moduleOf([unit, ...binds], module), closeTimeout: 2000, ...options })
   await routes?.(app)

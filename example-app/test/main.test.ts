@@ -1,0 +1,37 @@
+import { mkdtempSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { expect, it, onTestFinished } from 'vitest'
+import { startShop } from './process.js'
+
+it('serves its docs, stops cleanly on SIGTERM, and has its data when it starts again', async () => {
+  const folder = mkdtempSync(join(tmpdir(), 'shop-'))
+  onTestFinished(() => rmSync(folder, { recursive: true }))
+  const DATA_DIR = join(folder, 'new', 'data')
+
+  const first = await startShop({ DATA_DIR })
+  const statuses = await Promise.all(
+    ['/health', '/docs', '/_scopes'].map(async (path) => (await first.call(path)).status),
+  )
+  expect(statuses).toEqual([200, 200, 200])
+  expect(Object.keys((await (await first.call('/docs/json')).json()).paths)).toContain(
+    '/customers/{customer}/invoices/{id}',
+  )
+  const order = await (await first.call('/orders', { customer: 'ada', lines: [{ sku: 'mug', quantity: 1 }] })).json()
+  expect([await first.stop('SIGTERM'), first.logs]).toEqual([0, []])
+
+  const second = await startShop({ DATA_DIR, NODE_ENV: 'production', SESSION_SECRET: 's'.repeat(32) })
+  expect([await (await second.call(`/orders/${order.id}`)).json(), (await second.call('/_scopes')).status]).toEqual([
+    order,
+    404,
+  ])
+})
+
+it('names every wrong setting at once, without its value, and exits 1', async () => {
+  const failure = await startShop({ NODE_ENV: 'production', DATABASE_URL: 'hunter2', PORT: 'eighty' }).catch(
+    (error) => error.message,
+  )
+  for (const part of ['exit 1', 'DATABASE_URL is not valid', 'SESSION_SECRET is not set', 'PORT is not valid'])
+    expect(failure).toContain(part)
+  expect(failure).not.toContain('hunter2')
+})

@@ -1,0 +1,84 @@
+// Installs the packed library outside the checkout, and runs a small consumer under each toolchain.
+import assert from 'node:assert/strict'
+import { cpSync, readFileSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { pathToFileURL } from 'node:url'
+import { root } from '../scripts/run.js'
+import { scratchFolder, sh, withServer } from './support.js'
+
+const INSTALL = 'npm install --no-audit --no-fund'
+const folder = scratchFolder()
+sh(`npm pack --pack-destination "${folder}"`, root)
+const { name, version } = JSON.parse(readFileSync(join(root, 'package.json')))
+const tarball = join(folder, `${name}-${version}.tgz`)
+
+// The package is ES modules only; `require()` loads those on every Node that it supports.
+sh(`npx publint --strict "${tarball}" && npx attw --profile esm-only "${tarball}"`, root)
+console.log('ok  publint and attw')
+
+const [, quickStart] = /```js\n(.*?)```/s.exec(readFileSync(join(root, 'README.md'), 'utf8'))
+const asCommonJs = quickStart.replace(/^import (.*) from ('.*')$/gm, 'const $1 = require($2)')
+for (const [source, spec] of [
+  ['a tarball', tarball],
+  ['a git URL', `git+${pathToFileURL(root)}`],
+]) {
+  const project = scratchFolder()
+  sh(`npm init -y && ${INSTALL} fastify "${spec}"`, project)
+  for (const [file, code] of [
+    ['server.mjs', quickStart],
+    ['server.cjs', asCommonJs],
+  ]) {
+    writeFileSync(join(project, file), code)
+    await withServer([process.execPath, file], project, {}, async (port) => {
+      assert.deepEqual(await (await fetch(`http://localhost:${port}/hello/Ada`)).json(), { greeting: 'Hello, Ada' })
+    })
+    console.log(`ok  the quick start as ${file}, from ${source}`)
+  }
+  assert.match(sh('npx --no-install fastify-scopes --help', project), /^Usage/)
+}
+
+cpSync(join(root, 'toolchains/consumer'), folder, { recursive: true })
+sh(`npm ci --no-audit --no-fund && ${INSTALL} --no-save "${tarball}"`, folder)
+
+const node = `"${process.execPath}"`
+const bin = (path) => `${node} node_modules/${path}`
+const node24 = 'node_modules/node/bin/node'
+const tsc = (compiler, style, file) =>
+  `${bin(`${compiler}/bin/tsc`)} -p tsconfig.${style}.json && ${node} out/${file}.js`
+const tsx = (style, file) => `${bin('tsx/dist/cli.mjs')} --tsconfig tsconfig.${style}.json ${file}.ts`
+// Fastify is CommonJS, so an ES bundle of it needs `require`.
+const banner = `--banner:js="import { createRequire } from 'node:module'; const require = createRequire(import.meta.url);"`
+const esbuild = (style, file) =>
+  `node_modules/.bin/esbuild ${file}.ts --tsconfig=tsconfig.${style}.json --bundle --minify --platform=node --format=esm --target=node20 ${banner} --outfile=out/bundle.js && ${node} out/bundle.js`
+
+const WORKS = /served and disposed/
+const EXPLAINS = /FST_SCOPES_UNDECLARED.*emitted no type metadata.*static inject = \[A, B\] as const/s
+const CASES = [
+  ...['typescript', 'typescript5'].flatMap((compiler) => [
+    [`${compiler}, legacy decorators with metadata`, tsc(compiler, 'legacy', 'typed'), WORKS],
+    [`${compiler}, standard decorators`, tsc(compiler, 'standard', 'listed'), WORKS],
+    [`${compiler}, standard decorators and no list`, `${node} out/typed.js`, EXPLAINS],
+  ]),
+  ['SWC', `${node} swc.js && ${node} out/typed.js`, WORKS],
+  ['Vitest', `${bin('vitest/vitest.mjs')} run --reporter=verbose consumer.check.ts`, WORKS],
+  ...Object.entries({ tsx, 'a minified esbuild bundle': esbuild }).flatMap(([tool, command]) => [
+    [`${tool}, legacy decorators`, command('legacy', 'listed'), WORKS],
+    [`${tool}, standard decorators`, command('standard', 'listed'), WORKS],
+    [`${tool}, no list`, command('legacy', 'typed'), EXPLAINS],
+  ]),
+  ['Node 24 running .ts', `${node24} erasable.ts`, WORKS],
+  [
+    'the command on .ts, under Node 24',
+    `${node24} node_modules/.bin/fastify-scopes check erasable.ts`,
+    /No wiring problems/,
+  ],
+  [
+    'the command on .ts, through tsx',
+    `NODE_OPTIONS="--import tsx" ${bin('.bin/fastify-scopes')} check listed.ts`,
+    /No wiring problems/,
+  ],
+]
+for (const [label, command, expected] of CASES) {
+  assert.match(sh(command, folder, { status: expected === EXPLAINS ? 1 : 0 }), expected, label)
+  console.log(`ok  ${label}`)
+}
