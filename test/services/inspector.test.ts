@@ -117,14 +117,12 @@ it.each([20, 1])(
     }
     const { page, faults } = await open((await inspecting({ imports: modules })).url)
 
-    const boxes = await page
-      .locator('.service')
-      .evaluateAll((all) =>
-        all.map((one) => ({
-          box: one.querySelector('rect').getBoundingClientRect().toJSON(),
-          text: one.querySelector('.name').getBoundingClientRect().toJSON(),
-        })),
-      )
+    const boxes = await page.locator('.service').evaluateAll((all) =>
+      all.map((one) => ({
+        box: one.querySelector('rect').getBoundingClientRect().toJSON(),
+        text: one.querySelector('.name').getBoundingClientRect().toJSON(),
+      })),
+    )
     const overlap = (a, b) => a !== b && a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom
     const unreadable = boxes.filter(
       ({ box, text }) => text.height < 12 || text.right > box.right || boxes.some((other) => overlap(box, other.box)),
