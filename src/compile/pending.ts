@@ -26,13 +26,13 @@ export class Pending {
   step = 0
   saved: readonly unknown[] | undefined = undefined
   received: unknown = undefined
-  #state: 'waiting' | 'made' | 'failed' = 'waiting'
-  #result: unknown = undefined
+  private state: 'waiting' | 'made' | 'failed' = 'waiting'
+  private result: unknown = undefined
   /** The build that started this one. Any other waits on the promise, which keeps it in its own async context. */
-  #consumer: Pending | undefined = undefined
-  #listener: (() => void) | undefined = undefined
+  private consumer: Pending | undefined = undefined
+  private listener: (() => void) | undefined = undefined
   #settled: Promise<void> | undefined = undefined
-  #announce: (() => void) | undefined = undefined
+  private announce: (() => void) | undefined = undefined
 
   constructor(
     private readonly job: Job,
@@ -45,9 +45,9 @@ export class Pending {
 
   /** Never rejects. */
   get settled(): Promise<void> {
-    if (this.#state !== 'waiting') return DONE
+    if (this.state !== 'waiting') return DONE
     this.#settled ??= new Promise((resolve) => {
-      this.#announce = resolve
+      this.announce = resolve
     })
     return this.#settled
   }
@@ -62,27 +62,27 @@ export class Pending {
           reject(error)
         }
       }
-      if (this.#unclaimed) this.#listener = listener
+      if (this.#unclaimed) this.listener = listener
       else void this.settled.then(listener)
     })
   }
 
   get #unclaimed(): boolean {
-    return this.#consumer === undefined && this.#listener === undefined && this.#settled === undefined
+    return this.consumer === undefined && this.listener === undefined && this.#settled === undefined
   }
 
   /** The instance, for a consumer in `scope`, once `settled` has. */
   take(scope: ScopeState): unknown {
-    if (this.#state === 'failed') throw this.#result
+    if (this.state === 'failed') throw this.result
     if (!scope.open) throw scope.endedError(this.job.name)
-    return this.#result
+    return this.result
   }
 
   /** Stops until a dependency is made. */
   after(dependency: Pending, step: number, saved: readonly unknown[] | undefined): this {
     this.step = step
     this.saved = saved
-    if (dependency.#unclaimed) dependency.#consumer = this
+    if (dependency.#unclaimed) dependency.consumer = this
     else void dependency.settled.then(() => Pending.#resumeChain(this, dependency))
     return this
   }
@@ -98,14 +98,14 @@ export class Pending {
       },
       (error: unknown) => {
         this.#settle('failed', error)
-        Pending.#resumeChain(this.#consumer, this)
+        Pending.#resumeChain(this.consumer, this)
       },
     )
     return this
   }
 
   static #resumeChain(first: Pending | undefined, dependency: Pending | undefined): void {
-    for (let next = first, done = dependency; next !== undefined; done = next, next = next.#consumer) {
+    for (let next = first, done = dependency; next !== undefined; done = next, next = next.consumer) {
       const { job, owner, frame } = next
       try {
         if (done !== undefined) next.received = done.take(owner)
@@ -122,10 +122,10 @@ export class Pending {
   /** A failure leaves the place empty, so that the next resolve tries again. */
   #settle(state: 'made' | 'failed', result: unknown): void {
     this.job.store?.write(this.owner, this.frame, state === 'made' ? result : ABSENT)
-    this.#state = state
-    this.#result = result
-    this.#announce?.()
-    this.#listener?.()
+    this.state = state
+    this.result = result
+    this.announce?.()
+    this.listener?.()
     this.owner.release()
   }
 }

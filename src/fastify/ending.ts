@@ -14,12 +14,12 @@ const check = (ending: Ending): void => ending.check()
 /** Ends a request's scope once its response is over and nothing of the request is running or still to run. */
 export class Ending {
   /** `cut` is the turn after the connection is lost, in which Node and Fastify may still start hooks. */
-  #response: 'open' | 'finished' | 'cut' | 'gone' = 'open'
+  private response: 'open' | 'finished' | 'cut' | 'gone' = 'open'
   /** Fastify runs the `onResponse` hooks for this response. */
-  #responds = false
-  #ended = false
-  #timer: NodeJS.Timeout | undefined = undefined
-  #unwatch: (() => void) | undefined = undefined
+  private responds = false
+  private ended = false
+  private timer: NodeJS.Timeout | undefined = undefined
+  private unwatch: (() => void) | undefined = undefined
 
   constructor(
     private readonly life: RequestLife,
@@ -38,30 +38,30 @@ export class Ending {
   }
 
   watch(): void {
-    if (this.#response !== 'open') return
+    if (this.response !== 'open') return
     const { request, reply } = this.life
     const closed = (): void => this.closed()
     // A pipelined response that is still queued has no socket, and on Node 20 never closes.
     if (reply === undefined || reply.raw.socket === null || isUpgrade(request)) {
       const socket = socketOf(request, reply)
-      if (socket !== undefined) this.#unwatch ??= watchSocket(socket, closed)
+      if (socket !== undefined) this.unwatch ??= watchSocket(socket, closed)
     }
     if (!isUpgrade(request)) reply?.raw.on('close', closed)
   }
 
   /** The response has finished or lost its connection. */
   closed(): void {
-    if (this.#response === 'open') this.#over(wasCutShort(this.life.request, this.life.reply))
+    if (this.response === 'open') this.#over(wasCutShort(this.life.request, this.life.reply))
     this.check()
   }
 
   /** Fastify goes on from a hook a few microtasks after it settles, and a tick comes after those. */
   checkSoon(): void {
-    if (this.#response !== 'open' && !this.#ended) process.nextTick(check, this)
+    if (this.response !== 'open' && !this.ended) process.nextTick(check, this)
   }
 
   check(): void {
-    if (this.#ended || this.#response === 'open' || this.#response === 'cut') return
+    if (this.ended || this.response === 'open' || this.response === 'cut') return
     if (!this.#isIdle()) this.#poll()
     else if (this.#succeededUnsent()) this.#commitUnsent()
     else this.#end()
@@ -70,15 +70,15 @@ export class Ending {
   #over(cutShort: boolean): void {
     const { life, scope } = this
     // Node finishes an HTTP/2 response even when its stream is reset.
-    this.#responds = !cutShort || (isHttp2(life.request) && life.reply !== undefined)
-    this.#response = cutShort ? 'cut' : 'finished'
+    this.responds = !cutShort || (isHttp2(life.request) && life.reply !== undefined)
+    this.response = cutShort ? 'cut' : 'finished'
     if (!cutShort) return
     // With the response under way, a failure is the server's reason for hanging up.
     const hungUp = (life.failed && life.reply?.raw.headersSent) || (isUpgrade(life.request) && life.reply?.sent)
     scope.more.clientLeft = !hungUp
     scope.more.abort(aborted('left'))
     setImmediate(() => {
-      this.#response = 'gone'
+      this.response = 'gone'
       this.check()
     })
   }
@@ -86,9 +86,9 @@ export class Ending {
   #isIdle(): boolean {
     const { life } = this
     // Code that awaits the reply is never resumed once the connection is gone.
-    const stuck = this.#response === 'gone' ? life.parked : 0
+    const stuck = this.response === 'gone' ? life.parked : 0
     if (life.running > stuck || this.scope.holds > 0) return false
-    if (this.#responds && !life.responded && life.attachment.hasUntracked) return false
+    if (this.responds && !life.responded && life.attachment.hasUntracked) return false
     return this.#nothingToCome() && (life.payloads?.close() ?? true)
   }
 
@@ -119,17 +119,17 @@ export class Ending {
 
   /** Some last steps raise no event, such as `reply.raw.end()` on a dead connection. This also times abandonment. */
   #poll(): void {
-    if (this.#timer !== undefined) return
+    if (this.timer !== undefined) return
     const { abandonAfter } = this.life.attachment
     const deadline = performance.now() + abandonAfter
     const wait = (interval: number): void => {
       const again = (): void => {
         this.check()
-        if (this.#ended) return
+        if (this.ended) return
         if (performance.now() < deadline && this.scope.open) wait(Math.min(interval * 2, SLOWEST_POLL))
         else this.#abandon(abandonAfter)
       }
-      this.#timer = setTimeout(again, Math.min(interval, Math.max(deadline - performance.now(), 1))).unref()
+      this.timer = setTimeout(again, Math.min(interval, Math.max(deadline - performance.now(), 1))).unref()
     }
     wait(FIRST_POLL)
   }
@@ -146,9 +146,9 @@ export class Ending {
 
   #end(): void {
     const { life, scope } = this
-    this.#ended = true
-    if (this.#timer !== undefined) clearTimeout(this.#timer)
-    this.#unwatch?.()
+    this.ended = true
+    if (this.timer !== undefined) clearTimeout(this.timer)
+    this.unwatch?.()
     if (life.running > 0) {
       // Shutdown need not wait for what has been given up on.
       life.tally.running -= life.running - life.parked

@@ -32,7 +32,7 @@ export class RequestLife implements Host {
   sends = 0
   /**
    * `hooks`: Fastify is on its way to the handler's result. `callback`: callback-style code has yet to reply or go on.
-   * `sending`: a reply is with untracked hooks or an error handler. `idle`: Fastify will start nothing more of its own accord.
+   * `sending`: a reply is with untracked hooks or an error handler. `idle`: Fastify starts nothing more by itself.
    */
   stage: 'hooks' | 'callback' | 'sending' | 'idle' = 'hooks'
   /** Fastify has come to the body, and has not been seen past it. */

@@ -1,17 +1,15 @@
-// Two things that the rule for a scope's end depends on have no hook: that a reply has been started (a hook hears
-// of it only after those before it), and that code is waiting on the reply. So each reply gets its own `send` and `then`.
+// Two things that the rule for a scope's end depends on have no hook: that a reply has been started, and that code is
+// waiting on the reply. So each reply gets its own `send` and `then`.
 import type { FastifyReply } from 'fastify'
 import { logs } from '../errors/running.js'
+import { messageOf } from '../errors/scopes-error.js'
+import { commitThen, isSuccess, lacksCommitHook } from './commit-reply.js'
 import { isHttp2 } from './connection.js'
 import { isTimeout, type RequestLife } from './life.js'
-import { isResponse, isStreamed } from './payloads.js'
+import { isStreamed } from './payloads.js'
 import { LIFE, type Tracked } from './symbols.js'
 
 const lifeOf = (reply: FastifyReply): RequestLife => (reply.request as Tracked)[LIFE] as RequestLife
-
-/** Whether what is being sent stands for work that succeeded. */
-export const isSuccess = (life: RequestLife, reply: FastifyReply, payload: unknown): boolean =>
-  !life.failed && (isResponse(payload) ? payload.status : reply.statusCode) < 400
 
 function send(this: FastifyReply, given?: unknown): FastifyReply {
   const life = lifeOf(this)
@@ -32,9 +30,30 @@ function send(this: FastifyReply, given?: unknown): FastifyReply {
 
   const payload = isStreamed(given) ? life.trackPayload(given) : given
   if (life.session !== undefined && !this.sent) life.session.beforeSend(isSuccess(life, this, payload))
+  if (
+    life.view === undefined &&
+    life.ending !== undefined &&
+    !life.attachment.hasUntracked &&
+    lacksCommitHook(this.request)
+  ) {
+    // A hook answers for a path that has no route, and so no hook of the plugin's.
+    commitThen(
+      life,
+      this,
+      payload,
+      () => forward(life, this, payload),
+      (error) => this.send(asError(error)),
+    )
+  } else forward(life, this, payload)
+  return this
+}
+
+const asError = (error: unknown): Error => (error instanceof Error ? error : new Error(messageOf(error)))
+
+function forward(life: RequestLife, reply: FastifyReply, payload: unknown): void {
   life.enter()
   try {
-    return (life.send as (payload: unknown) => FastifyReply).call(this, payload)
+    ;(life.send as (payload: unknown) => unknown).call(reply, payload)
   } finally {
     life.leave()
   }
@@ -42,28 +61,27 @@ function send(this: FastifyReply, given?: unknown): FastifyReply {
 
 function then(this: FastifyReply, fulfilled: () => void, rejected: (error: Error) => void): void {
   const life = lifeOf(this)
-  const original = life.replyThen as FastifyReply['then']
-  if (life.returnedReply || this.sent) {
-    life.returnedReply = false
-    original.call(this, fulfilled, rejected)
-    return
-  }
-  if (life.sends === 0) life.stage = 'callback'
+  // Fastify's own wait, on a reply that was returned as it is, holds up no code.
+  const parks = life.returnedReply || this.sent ? 0 : 1
+  life.returnedReply = false
+  if (parks > 0 && life.sends === 0) life.stage = 'callback'
   const park = (change: number): void => {
     life.parked += change
     life.tally.running -= change
   }
   const resume = (): void => {
-    park(-1)
+    // Early versions of Fastify 5 resume when the client leaves, and would then reply over the head of the handler.
+    if (life.sends === 0 && !this.sent) return
+    park(-parks)
     fulfilled()
   }
   const fail = (error: Error): void => {
-    park(-1)
+    park(-parks)
     rejected?.(error)
   }
-  park(1)
+  park(parks)
   life.wake()
-  original.call(this, resume, fail)
+  life.replyThen?.call(this, resume, fail)
 }
 
 export function observeReply(life: RequestLife, reply: FastifyReply): void {

@@ -95,7 +95,10 @@ describe('a constructor’s dependencies', () => {
 
 describe('boot refuses', () => {
   class Bare {
-    constructor(_a, _b) {}
+    constructor(
+      readonly a,
+      readonly b,
+    ) {}
   }
 
   it('parameters that nothing declares, also when inherited', async () => {

@@ -1,6 +1,6 @@
 import { once } from 'node:events'
 import Fastify from 'fastify'
-import { bind, injected, SIGNAL, token } from 'fastify-scopes'
+import { bind, injected, injectedHook, SIGNAL, token } from 'fastify-scopes'
 import { describe, expect, it } from 'vitest'
 import { gate, turns } from '../support/boot.js'
 import { GET, json, POST, pause, serve, Unit, unitOf } from '../support/http.js'
@@ -78,6 +78,15 @@ describe('a request commits', () => {
     })
     expect((await get('/any')).status).toBe(200)
     expect((await ended()).committed).toBe(true)
+  })
+
+  it.each([
+    [200, commit],
+    [500, () => Promise.reject(new Error('conflict'))],
+  ])('before a hook answers for a path that has no route, with %i', async (status, commit) => {
+    const answer = injectedHook([Unit], (_unit, _request, reply) => reply.send('page'))
+    const { get, ended } = await serve({ commit, routes: (app) => app.addHook('onRequest', answer) })
+    expect([(await get('/any')).status, (await ended()).committed]).toEqual([status, status === 200])
   })
 
   it('by hand in a hijacked reply, and in waitUntil work for what that makes', async () => {

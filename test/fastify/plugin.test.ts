@@ -272,7 +272,11 @@ describe('injection into handlers and hooks', () => {
       routes: (app) =>
         app.post(
           '/',
-          injected([Name], async (id) => (++count === 20 && all.open(), await all, id())),
+          injected([Name], async (id) => {
+            if (++count === 20) all.open()
+            await all
+            return id()
+          }),
         ),
     })
     const ids = Array.from({ length: 20 }, (_, id) => id)

@@ -14,11 +14,12 @@ function remoteStore() {
     writes: 0,
     down: false,
     get: (id, done) => setImmediate(done, null, JSON.parse(rows.get(id) ?? 'null')),
-    set: (id, data, done) =>
-      setImmediate(
-        done,
-        store.down ? new Error('store is down') : void (store.writes++, rows.set(id, JSON.stringify(data))),
-      ),
+    set(id, data, done) {
+      if (store.down) return setImmediate(done, new Error('store is down'))
+      store.writes++
+      rows.set(id, JSON.stringify(data))
+      setImmediate(done)
+    },
     destroy: (id, done) => setImmediate(done, void rows.delete(id)),
   }
   return store
