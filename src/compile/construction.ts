@@ -11,15 +11,19 @@ function persist(owner: ScopeState, persistence: Persistence<unknown, unknown>, 
   owner.host.persist(persistence, instance)
 }
 
-function inTurn(callbacks: readonly Callable[]): Callable | undefined {
-  const [first, ...rest] = callbacks
-  if (first === undefined || rest.length === 0) return first
+/** The callbacks as one. `regardless` runs the later ones even if an earlier one throws. */
+function inTurn(callbacks: readonly Callable[], regardless: boolean): Callable | undefined {
+  const [first, ...later] = callbacks
+  const rest = first && inTurn(later, regardless)
+  if (first === undefined || rest === undefined) return first
   return async (...args) => {
     try {
       await first(...args)
-    } finally {
-      await inTurn(rest)?.(...args)
+    } catch (error) {
+      if (regardless) await rest(...args)
+      throw error
     }
+    await rest(...args)
   }
 }
 
@@ -44,7 +48,7 @@ export function writeConstruction(out: Writer, node: PlanNode, { owner, deps, wa
   const held = onCommit.length > 0 ? out.variable() : undefined
   const declared = onCommit.length + onDestroy.length > 0
   if (declared || owns) {
-    const cleanup: Cleanup = { name: node.name, onCommit, onDestroy: inTurn(onDestroy) }
+    const cleanup: Cleanup = { name: node.name, onCommit: inTurn(onCommit, false), onDestroy: inTurn(onDestroy, true) }
     const passedOn = owns ? [...deps.map((name) => `${made} === ${name}`), 'false'].join(' || ') : 'true'
     const take = `${out.name(make === 'new' ? own : adopt)}(${owner}, ${out.name(cleanup)}, ${made}, ${make === 'new' || passedOn})`
     const disposable = [Symbol.asyncDispose, Symbol.dispose].map(

@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { Compiler } from '../compile/compiler.js'
 import type { Dependency, Resolved } from '../declare/dependencies.js'
-import type { Key } from '../declare/keys.js'
+import { isKey, type Key } from '../declare/keys.js'
 import type { Module, ModuleHook } from '../declare/module.js'
 import { checkDuration, ScopeKind, SESSION } from '../declare/scope-kinds.js'
 import { disposalFailed, type Failure, logs } from '../errors/running.js'
@@ -85,7 +85,7 @@ export class RootContainer implements Container {
   }
 
   has(key: Key): boolean {
-    return this.plan.has(this.plan.root, key)
+    return isKey(key) && this.plan.has(this.plan.root, key)
   }
 
   describe(): Description {

@@ -63,6 +63,9 @@ export function genericOf(key: Key): Token | undefined {
   return key instanceof Token ? key.generic : undefined
 }
 
+/** The key, then its generic key if it has one. */
+export const familyOf = (key: Key): Key[] => [key, genericOf(key) ?? []].flat()
+
 /** The class itself, then each class it extends. */
 export function lineage(type: Class): Class[] {
   const found: Class[] = []

@@ -4,6 +4,7 @@ import type { Deadline } from '../container/deadline.js'
 import type { ModuleView } from '../container/view.js'
 import { CONCEALED, untrackedRoute } from '../errors/running.js'
 import { ScopesError } from '../errors/scopes-error.js'
+import type { Plan } from '../graph/plan.js'
 import { RequestLife } from './life.js'
 import { pastOf } from './older-hooks.js'
 import { Sessions } from './sessions.js'
@@ -21,6 +22,7 @@ export class Attachment {
   closing: Deadline | undefined
   /** Requests may run code that the plugin could not wrap. */
   readonly hasUntracked: boolean
+  readonly uses: Plan['uses']
   readonly #production: boolean
 
   constructor(
@@ -29,6 +31,7 @@ export class Attachment {
     readonly abandonAfter: number,
   ) {
     this.hasUntracked = pastOf(app).untracked
+    this.uses = container.plan.uses
     this.sessions = new Sessions(container)
     this.#production = [process.env.NODE_ENV, container.options.settings?.NODE_ENV].includes('production')
   }

@@ -104,7 +104,8 @@ class Instrumenter {
   #prepare(options: Options, view: ModuleView, label: string, handlers: readonly unknown[], nodes: PlanNode[]): void {
     const { attachment } = this
     for (const injection of handlers.map(injectionOf)) if (injection) nodes.push(view.declare(injection.deps, label))
-    if (isStep(options.handler)) options.handler = trackHandler(attachment, view, options.handler)
+    if (isStep(options.handler))
+      options.handler = trackHandler(attachment, view, options.handler, 'url' in options ? options : undefined)
     if (isStep(options.errorHandler)) options.errorHandler = trackErrorHandler(attachment, options.errorHandler)
     options.config = { ...(options.config as Options), [VIEW]: view }
     this.#hooks.addRoute(options, { view, nodes, label: (hook) => `the ${hook} hook of ${label}` })

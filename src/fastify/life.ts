@@ -81,8 +81,10 @@ export class RequestLife implements Host {
 
   /** Runs user code so that `current` finds this request, whatever became of the asynchronous context. */
   call(fn: (...args: never) => unknown, self: unknown, args: readonly unknown[]): unknown {
-    const { plan, runtime } = this.attachment.container
-    return plan.uses.current ? runtime.current.run(this, Reflect.apply, fn, self, args) : Reflect.apply(fn, self, args)
+    const { uses, container } = this.attachment
+    return uses.current
+      ? container.runtime.current.run(this, Reflect.apply, fn, self, args)
+      : Reflect.apply(fn, self, args)
   }
 
   fail(error: unknown): void {

@@ -7,48 +7,13 @@ import { isThenable } from '../scope/disposal.js'
 import type { Attachment } from './attachment.js'
 import { HOOKS, type HookName } from './hook-names.js'
 import type { RequestLife } from './life.js'
+import { run } from './run-step.js'
 import { LIFE, type Tracked } from './symbols.js'
 
 export type Step = (this: unknown, ...args: unknown[]) => unknown
 
 /** Keeps the name that `printRoutes` and tracing tools show. */
 export const named = (wrapper: Step, { name }: Step): Step => Object.defineProperty(wrapper, 'name', { value: name })
-
-/** What a step's end means for the request: a watcher's failure is not its failure, and a handler is its last step. */
-type Role = 'watcher' | 'hook' | 'handler'
-
-/** Runs a step, counting it as running until it returns or, if it gives a promise, until that settles. */
-function run(life: RequestLife, role: Role, step: Step, self: unknown, args: readonly unknown[]): unknown {
-  let result: unknown
-  life.enter()
-  try {
-    result = life.call(step, self, args)
-    if (result === life.reply) life.returnedReply = result !== undefined
-    else if (isThenable(result)) return follow(life, role, result)
-  } catch (error) {
-    if (role !== 'watcher') life.fail(error)
-    life.leave()
-    throw error
-  }
-  life.leave()
-  return result
-}
-
-function follow(life: RequestLife, role: Role, result: PromiseLike<unknown>): unknown {
-  // A thenable such as a query builder runs once for each `then`, and Fastify is about to call it too.
-  const promise = Promise.resolve(result)
-  promise.then(
-    () => {
-      if (role === 'handler' && life.stage === 'hooks') life.stage = 'idle'
-      life.leave()
-    },
-    (error: unknown) => {
-      if (role !== 'watcher') life.fail(error)
-      life.leave()
-    },
-  )
-  return promise
-}
 
 /** Fastify refuses an async hook that takes `done`, and could not tell through a wrapper. */
 export const isRefused = (name: HookName, hook: Step): boolean =>
@@ -105,8 +70,14 @@ function runForSocket(life: RequestLife, handler: Step, self: unknown, socket: E
 export const isForSocket = (first: unknown, second: unknown): boolean =>
   (first as Tracked)[LIFE] === undefined && (second as Tracked)[LIFE] !== undefined
 
-export function trackHandler(attachment: Attachment, view: ModuleView, handler: Step): Step {
-  return named(function (first, second) {
+/** `route.handler` tells whether Fastify calls the wrapper directly, or some other plugin wraps it in turn. */
+export function trackHandler(
+  attachment: Attachment,
+  view: ModuleView,
+  handler: Step,
+  route?: { handler?: unknown },
+): Step {
+  const tracked: Step = named(function (first, second) {
     const forSocket = isForSocket(first, second)
     const life = forSocket
       ? attachment.lifeOf(second as FastifyRequest)
@@ -118,10 +89,11 @@ export function trackHandler(attachment: Attachment, view: ModuleView, handler: 
     const { sends } = life
     life.parsing = false
     if (life.stage !== 'sending') life.stage = 'hooks'
-    const result = run(life, 'handler', handler, this, [first, second])
+    const result = run(life, route?.handler === tracked ? 'outermost' : 'handler', handler, this, [first, second])
     if ((result === undefined || result === second) && life.sends === sends) life.stage = 'callback'
     return result
   }, handler)
+  return tracked
 }
 
 export function trackErrorHandler(attachment: Attachment, handler: Step): Step {

@@ -1,6 +1,6 @@
 import { AnyBinding } from '../declare/binding.js'
 import { type BindingData, bindingData } from '../declare/binding-data.js'
-import { type Class, genericOf, type Key, nameOf } from '../declare/keys.js'
+import { type Class, familyOf, genericOf, type Key, nameOf } from '../declare/keys.js'
 import type { Module } from '../declare/module.js'
 import { wrongEntry } from '../errors/wiring.js'
 import { Layers } from './layers.js'
@@ -63,8 +63,7 @@ export class Catalogue {
 
   /** The names that `key` is bound under in sight of `module`. */
   names(module: Module, key: Key): string[] {
-    const family = [genericOf(key) ?? [], key].flat()
-    const inSight = family.flatMap((member) => this.visibility.visible(module, member))
+    const inSight = familyOf(key).flatMap((member) => this.visibility.visible(module, member))
     return [...new Set(inSight.flatMap(({ data }) => data.name ?? []))]
   }
 

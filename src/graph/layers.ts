@@ -1,5 +1,5 @@
 import { bindingData, type Callable } from '../declare/binding-data.js'
-import { isKey, type Key } from '../declare/keys.js'
+import { familyOf, genericOf, isKey, type Key } from '../declare/keys.js'
 import { SESSION } from '../declare/scope-kinds.js'
 import { nothingToDecorate } from '../errors/wiring.js'
 import { obtain } from './collections.js'
@@ -52,8 +52,7 @@ export class Layers {
   check(problems: Problems): void {
     for (const decorator of this.registry.decorators) {
       const { key, module, label } = decorator
-      const keys = [key, (key as { generic?: Key }).generic ?? []].flat()
-      const candidates = keys.flatMap((member) => [
+      const candidates = familyOf(key).flatMap((member) => [
         ...this.visibility.visible(module, member),
         ...(this.registry.collections.get(member) ?? []),
       ])
@@ -74,7 +73,7 @@ export class Layers {
       top = new Provider(declared.data, declared.module, key)
       top.origin = declared
     }
-    const { generic } = key as { generic?: Key }
+    const generic = genericOf(key)
     const own = this.#decorators.get(key) ?? []
     const decorators =
       generic === undefined ? own : this.registry.decorators.filter((one) => one.key === key || one.key === generic)

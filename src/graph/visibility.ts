@@ -1,4 +1,4 @@
-import { genericOf, isKey, type Key, nameOf } from '../declare/keys.js'
+import { familyOf, genericOf, isKey, type Key, nameOf } from '../declare/keys.js'
 import { Module } from '../declare/module.js'
 import type { Step } from '../errors/path.js'
 import type { ScopesError } from '../errors/scopes-error.js'
@@ -71,7 +71,7 @@ export class Visibility {
 
   /** Why `module` has no binding of `key` to use. */
   explain(module: Module, key: Key, name: string | undefined, asker: Asker, path: readonly Step[]): ScopesError {
-    const family = [key, genericOf(key) ?? []].flat()
+    const family = familyOf(key)
     const inSight = family.flatMap((member) => this.visible(module, member))
     const hidden = family
       .flatMap((member) => this.registry.bound.get(member) ?? [])

@@ -26,7 +26,7 @@ async function commitAll(scope: ScopeState, earlier: Promise<void> | undefined):
     }
     for (let held = scope.held; held !== undefined; held = held.previous) {
       if (held.commit !== 'due') continue
-      for (const onCommit of held.cleanup.onCommit) await onCommit(held.value)
+      await held.cleanup.onCommit?.(held.value)
       held.commit = 'done'
     }
   } catch (error) {

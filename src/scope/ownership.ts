@@ -6,7 +6,7 @@ import type { ScopeState } from './state.js'
 /** How one binding's instances end. */
 export interface Cleanup {
   readonly name: string
-  readonly onCommit: readonly Callable[]
+  readonly onCommit: Callable | undefined
   /** Absent where the instance's own dispose method serves. */
   readonly onDestroy: Callable | undefined
 }
@@ -51,7 +51,9 @@ function holds(scope: ScopeState, value: unknown): boolean {
 }
 
 function ownedAlready(scope: ScopeState, value: unknown): boolean {
-  for (let next: ScopeState | undefined = scope; next !== undefined; next = next.parent) {
+  // What stands for the container has no parent, but may well be handed a singleton.
+  const first = scope.parent === undefined ? scope.view.runtime.root : scope
+  for (let next: ScopeState | undefined = first; next !== undefined; next = next.parent) {
     if (holds(next, value)) return true
     for (const lease of next.extras?.leases ?? NONE) if (holds(lease.scope, value)) return true
   }
@@ -70,5 +72,5 @@ export function adopt(scope: ScopeState, cleanup: Cleanup, value: unknown, passe
   const hasIdentity = (typeof value === 'object' && value !== null) || typeof value === 'function'
   const foreign = cleanup.onDestroy === undefined ? passedOn || isBorrowed(scope, value) : passedOn && !scope.open
   const disposes = !foreign && !(hasIdentity && ownedAlready(scope, value))
-  return disposes || cleanup.onCommit.length > 0 ? own(scope, cleanup, value, disposes) : undefined
+  return disposes || cleanup.onCommit !== undefined ? own(scope, cleanup, value, disposes) : undefined
 }

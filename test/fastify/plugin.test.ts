@@ -255,6 +255,16 @@ describe('injection into handlers and hooks', () => {
     expect(events).toEqual(['guard', 'disposed', 'guard', 'ada', 'disposed'])
   })
 
+  it('gives a real promise to a plugin that wraps the handler in turn', async () => {
+    const wrap = (route) => {
+      const { handler } = route
+      route.handler = (request, reply) => handler(request, reply).catch(() => 'caught')
+    }
+    const failing = injected([Unit], async () => Promise.reject(new Error('no')))
+    const { get, ended } = await serve({ routes: (app) => app.addHook('onRoute', wrap).get('/', failing) })
+    expect([await texts(get, '/'), (await ended()).error.message]).toEqual([['caught'], 'no'])
+  })
+
   it('opens no scope for a route that uses none', async () => {
     const { get } = await serve({ routes: (app) => app.get('/', () => app.container.openScopes()) })
     expect(await (await get()).json()).toEqual({ total: 0, byKind: {} })

@@ -129,6 +129,20 @@ describe.each(['before', 'after'])('a WebSocket, with its plugin registered %s t
     expect(server.units[0].signal.aborted).toBe(true)
   })
 
+  it('keeps a scope that was opened before its plugin saw the request', async () => {
+    const before = async (app) => {
+      app.addHook('onRequest', async (request) => void unitOf(request))
+      if (order === 'before') await app.register(websocket)
+    }
+    const server = await serveWith((app) => app.get('/', { websocket: true }, injected([Unit], echo)), { before })
+    const client = await dial(server)
+    await chat(client)
+    expect(server.units[0].signal.aborted).toBe(false)
+    client.close()
+    await server.ended()
+    expect(server.events).toEqual(['message', 'message', 'close', 'disposed'])
+  })
+
   it('keeps the scope for a handler that outlasts the socket', async () => {
     const stop = pause()
     const handler = async (_socket, request) => unitOf(request) && ((await stop.wait()) ?? unitOf(request).use('late'))

@@ -94,6 +94,18 @@ describe('disposal', () => {
     }
   })
 
+  it('leaves a singleton alone that a transient hands to the container', async () => {
+    const pool = disposable()
+    const container = await boot([
+      bind(A)
+        .toFactory([], () => pool)
+        .singleton(),
+      bind(B).toFactory([A], (a) => ({ a })),
+      bind(C).toFactory([B], ({ a }) => a),
+    ])
+    expect([container.resolve(C), pool[Symbol.dispose].mock.calls]).toEqual([pool, []])
+  })
+
   it('leaves values, constants and supplied values alone, unless a value has onDestroy', async () => {
     const [given, bound, constant, destroy] = [disposable(), disposable(), disposable(), vi.fn()]
     const Passed = token('Passed')
