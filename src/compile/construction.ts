@@ -50,7 +50,8 @@ export function writeConstruction(out: Writer, node: PlanNode, { owner, deps, wa
   if (declared || owns) {
     const cleanup: Cleanup = { name: node.name, onCommit: inTurn(onCommit, false), onDestroy: inTurn(onDestroy, true) }
     const passedOn = owns ? [...deps.map((name) => `${made} === ${name}`), 'false'].join(' || ') : 'true'
-    const take = `${out.name(make === 'new' ? own : adopt)}(${owner}, ${out.name(cleanup)}, ${made}, ${make === 'new' || passedOn})`
+    const [taker, last] = make === 'new' ? [own, 'true'] : [adopt, passedOn]
+    const take = `${out.name(taker)}(${owner}, ${out.name(cleanup)}, ${made}, ${last})`
     const disposable = [Symbol.asyncDispose, Symbol.dispose].map(
       (key) => `typeof ${made}${make === 'new' ? '' : '?.'}[${out.name(key)}] === 'function'`,
     )

@@ -43,23 +43,21 @@ export class Generator {
     const out = new Writer()
     const job = { name: node.name, store } as Job
     let steps = 0
-    const pause = (how: 'after' | 'until', awaited: string, live: readonly string[]): string =>
-      `return (p ?? new ${out.name(Pending)}(${out.name(job)}, o, f)).${how}(${awaited}, ${++steps}, ${live.length > 0 ? `[${live}]` : 'undefined'})`
+    const pending = `(p ?? new ${out.name(Pending)}(${out.name(job)}, o, f))`
+    const pause = (how: 'after' | 'until', live: readonly string[]): string =>
+      `return ${pending}.${how}(got, ${++steps}, ${live.length > 0 ? `[${live}]` : 'undefined'})`
     out.add('let got = p?.received', 'switch (p === undefined ? 0 : p.step) {', 'case 0:')
     const deps = node.deps.map((dep) => {
       const input = this.known.inputOf(dep)
       if (!dep.async || 'value' in input) return this.#call(out, dep, 'o')
       const live = out.variables
       const name = out.variable()
-      out.add(
-        `got = ${out.name(input.get)}(o, f)`,
-        `if (got instanceof ${out.name(Pending)}) ${pause('after', 'got', live)}`,
-      )
+      out.add(`got = ${out.name(input.get)}(o, f)`, `if (got instanceof ${out.name(Pending)}) ${pause('after', live)}`)
       out.add(`case ${steps}:`, `${name} = got`)
       return name
     })
     const wait = (promise: string): string => {
-      out.add(`got = ${promise}`, pause('until', 'got', out.variables), `case ${steps}:`)
+      out.add(`got = ${promise}`, pause('until', out.variables), `case ${steps}:`)
       return 'got'
     }
     out.add(`return ${writeConstruction(out, node, { owner: 'o', deps, wait })}`, '}')

@@ -97,7 +97,9 @@ export function inlined(root: PlanNode, width: number, known: Known): Getter | u
   out.add(`return (p ?? new ${out.name(Pending)}(${out.name(job)}, s, f)).after(saved[waiting], waiting, saved)`)
   const opening = [
     `if (p === undefined) ${variables.join(' = ')} = ${out.name(ABSENT)}`,
-    `else { ${variables.map((name, index) => `${name} = p.step === ${index} ? p.received : p.saved[${index}]`).join('; ')} }`,
+    'else {',
+    ...variables.map((name, index) => `${name} = p.step === ${index} ? p.received : p.saved[${index}]`),
+    '}',
   ]
   job.build = out.compile(out.source('s, f, p', opening), root.id) as Job['build']
   return job.build

@@ -183,7 +183,7 @@ export class RootContainer implements Container {
   }
 }
 
-/** Checks a module's whole graph, makes its singletons and starts it. For jobs and scripts: the plugin makes its own. */
+/** Checks a module's whole graph, makes its singletons and starts it. For jobs: the plugin makes its own. */
 export async function createContainer(module: Module, options: ContainerOptions = {}): Promise<Container> {
   const container = new RootContainer(module, options)
   await container.start()
