@@ -20,9 +20,15 @@ export const isRefused = (name: HookName, hook: Step): boolean =>
   hook.constructor.name === 'AsyncFunction' &&
   (name === 'onRequestAbort' ? hook.length !== 1 : hook.length === HOOKS[name][0] + 1)
 
+/** False only where a function has no rest parameter, default or `arguments` that could reach `position`. */
+const mayRead = (step: Step, position: number): boolean =>
+  step.length > position || /\.\.\.|arguments|native code|^[^)]*=[^>]/.test(String(step))
+
 export function trackHook(attachment: Attachment, name: HookName, hook: Step): Step {
   const [arity, phase] = HOOKS[name]
   if (isRefused(name, hook)) return hook
+  // Nothing waits for a watcher, so one that takes no `done` and returns no promise goes unnoticed in Fastify.
+  const endsOnReturn = phase === 'aside' && !mayRead(hook, arity)
   // Whether only tracked code lies between this hook and the body.
   const leadsToBody = name === 'preParsing' || (name === 'onRequest' && !attachment.hasUntracked)
 
@@ -46,7 +52,7 @@ export function trackHook(attachment: Attachment, name: HookName, hook: Step): S
       }
     }
     const result = run(life, phase === 'aside' ? 'watcher' : 'hook', hook, this, args)
-    if (state === 'done' || (result !== life.reply && isThenable(result))) return result
+    if (state === 'done' || endsOnReturn || (result !== life.reply && isThenable(result))) return result
     // A hook that leads up to the reply may send one in place of calling `done`, so it cannot count as running.
     if (phase === 'before' && life.sends === sends) life.stage = 'callback'
     if (phase !== 'before' && result !== undefined && result === life.reply) return result

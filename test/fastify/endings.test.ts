@@ -363,6 +363,14 @@ describe('the scope ends', () => {
     expect((await ended()).aborted).toBe(false)
   })
 
+  it('after an onResponse hook that takes no done and returns no promise', async () => {
+    const onResponse = (request) => unitOf(request).use('hook')
+    const { get, ended, events } = await serve({ routes: (app) => app.get('/', { onResponse }, () => 'ok') })
+    await get()
+    await ended()
+    expect(events).toEqual(['hook', 'disposed'])
+  })
+
   it('after an onResponse hook throws', async () => {
     const onResponse = injectedHook([Unit], async () => Promise.reject(new Error('no')))
     const { get, ended } = await serve({

@@ -357,6 +357,24 @@ describe('boot', () => {
     await expect(bareApp().register(fastifyScopes, options)).rejects.toThrow(message)
   })
 
+  it('can be in sibling contexts, and leaves the hooks of other contexts as they are', async () => {
+    const app = bareApp()
+    const seen = []
+    app.addHook('onRequest', async function audit(request) {
+      seen.push([this === request.server, request.scope?.resolve(Name)])
+    })
+    for (const name of ['a', 'b']) {
+      app.register(async (context) => {
+        await context.register(fastifyScopes, { module: moduleOf([bind(Name).toValue(name)]) })
+        context.get(`/${name}`, () => 'ok')
+      })
+    }
+    app.get('/outside', () => 'ok')
+    for (const path of ['/a', '/outside', '/b', '/a']) await app.inject(path)
+    expect(seen).toEqual(['a', undefined, 'b', 'a'].map((name) => [true, name]))
+    expect(app.printRoutes({ includeHooks: true })).toContain('audit')
+  })
+
   it('shares nothing between two applications', async () => {
     const module = moduleOf([
       bind(Name)

@@ -1,4 +1,5 @@
 import dns from 'node:dns'
+import { networkInterfaces } from 'node:os'
 import { bind, injected, token } from 'fastify-scopes'
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import { gate, turns } from '../support/boot.js'
@@ -114,9 +115,13 @@ describe('app.close()', () => {
   })
 
   it('waits for a request on the second listener of a dual-stack localhost', async () => {
-    // Two loopback addresses stand for IPv4 and IPv6, since not every machine has the second.
+    // On a machine without IPv6, another IPv4 loopback address stands for it.
+    const hasIPv6 = Object.values(networkInterfaces())
+      .flat()
+      .some(({ address }) => address === '::1')
+    const second = hasIPv6 ? { address: '::1', family: 6 } : { address: '127.0.0.2', family: 4 }
     const { lookup } = dns
-    const addresses = ['127.0.0.1', '127.0.0.2'].map((address) => ({ address, family: 4 }))
+    const addresses = [{ address: '127.0.0.1', family: 4 }, second]
     const spy = vi.spyOn(dns, 'lookup').mockImplementation((name, ...rest) => {
       if (name !== 'localhost') return lookup(name, ...rest)
       return rest[0]?.all ? rest.at(-1)(null, addresses) : rest.at(-1)(null, '127.0.0.1', 4)
@@ -129,7 +134,7 @@ describe('app.close()', () => {
       server: { forceCloseConnections: false },
     })
     expect(app.addresses()).toHaveLength(2)
-    const response = fetch(`http://127.0.0.2:${port}/`)
+    const response = fetch(`http://${hasIPv6 ? '[::1]' : second.address}:${port}/`)
     await stop.reached
     const closed = app.close()
     await turns(20)
