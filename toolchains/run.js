@@ -37,6 +37,12 @@ for (const [source, spec] of [
   assert.match(sh('npx --no-install fastify-scopes --help', project), /^Usage/)
 }
 
+const stopped = await withServer(['npm', 'start', '--silent'], root, { DATA_DIR: 'memory://' }, async (port) => {
+  assert.equal((await fetch(`http://localhost:${port}/health`)).status, 200)
+})
+assert.equal(stopped, 0)
+console.log('ok  npm start, and a clean stop on SIGTERM to npm')
+
 cpSync(join(root, 'toolchains/consumer'), folder, { recursive: true })
 sh(`npm ci --no-audit --no-fund && ${INSTALL} --no-save "${tarball}"`, folder)
 
