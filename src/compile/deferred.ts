@@ -5,10 +5,8 @@ import type { Deferred, PlanNode } from '../graph/node.js'
 import { endAndLog } from '../scope/disposal.js'
 import { ABSENT, type ScopeState } from '../scope/state.js'
 import type { Compiler } from './compiler.js'
-import type { Frame, Getter } from './getter.js'
+import type { Args, Getter } from './getter.js'
 import { LazyMap } from './lazy-map.js'
-
-type Args = Frame['args'] | undefined
 
 function applyMembers(target: Record<PropertyKey, unknown>, members: readonly Member[], resolved: unknown): unknown {
   const values = [...(resolved as unknown[])]

@@ -2,10 +2,8 @@ import { unfinished } from '../errors/running.js'
 import { type PlanNode, stepsOf } from '../graph/node.js'
 import { ABSENT, NO_SLOTS, type ScopeState } from '../scope/state.js'
 import type { Compiler } from './compiler.js'
-import type { Frame, Getter } from './getter.js'
+import type { Args, Getter } from './getter.js'
 import { fulfil, Pending } from './pending.js'
-
-type Args = Frame['args'] | undefined
 
 const same = (value: unknown): unknown => value
 

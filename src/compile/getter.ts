@@ -7,6 +7,9 @@ export interface Frame {
   readonly shared: Map<ScopeState, Map<PlanNode, unknown>> | undefined
 }
 
+/** The arguments of the factories around a resolve, if there are any. */
+export type Args = Frame['args'] | undefined
+
 /** Gives a node's instance to a consumer owned by `scope`. An asynchronous node may give a `Pending` instead. */
 export type Getter = (scope: ScopeState, frame: Frame | undefined) => unknown
 

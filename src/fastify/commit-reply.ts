@@ -13,6 +13,15 @@ export const isSuccess = (life: RequestLife, reply: FastifyReply, payload: unkno
 export const lacksCommitHook = (request: FastifyRequest): boolean =>
   request.is404 && !(VIEW in request.routeOptions.config)
 
+/** Starts the commit of a success, or the putting back of a failure's session state, where there is any. */
+function startSettling(life: RequestLife, reply: FastifyReply, payload: unknown): Promise<void> | undefined {
+  const scope = life.ending?.scope
+  // A scope with no extras has nothing to commit.
+  if (scope?.extras === undefined) return undefined
+  if (!isSuccess(life, reply, payload)) return life.session?.revert()
+  return life.call(commit, undefined, [scope]) as Promise<void> | undefined
+}
+
 /** Commits if `payload` is a success, then calls `go`; or `fail`, with the reason that it cannot go. */
 export function commitThen(
   life: RequestLife,
@@ -21,14 +30,7 @@ export function commitThen(
   go: () => void,
   fail: (error: unknown) => void,
 ): void {
-  const scope = life.ending?.scope
-  // A scope with no extras has nothing to commit.
-  const idle = scope?.extras === undefined
-  const work = idle
-    ? undefined
-    : isSuccess(life, reply, payload)
-      ? life.call(commit, undefined, [scope])
-      : life.session?.revert()
+  const work = startSettling(life, reply, payload)
   if (work === undefined) {
     go()
     return
@@ -52,5 +54,5 @@ export function commitThen(
   }
   life.committing = true
   life.enter()
-  ;(work as Promise<void>).then(accept, refuse)
+  work.then(accept, refuse)
 }

@@ -3,6 +3,7 @@
 // behind a relay, which does nothing more than call it unless the plugin has been registered for the request's route.
 import { hasSubscribers, subscribe } from 'node:diagnostics_channel'
 import type { FastifyInstance, FastifyRequest } from 'fastify'
+import { obtain } from '../graph/collections.js'
 import type { Attachment } from './attachment.js'
 import { isRequestHook } from './hook-names.js'
 import { standInFront } from './stand-in-front.js'
@@ -22,14 +23,10 @@ const PAST = Symbol('fastify-scopes.past')
 const hadEarlierSubscribers = hasSubscribers(CHANNEL)
 
 function relay(step: Step, requestAt: number, track: (attachment: Attachment) => Step): Step {
-  let trackedFor: Attachment | undefined
-  let tracked = step
+  const trackedFor = new Map<Attachment, Step>()
   return named(function (...args) {
     const attachment = ((args[requestAt] as FastifyRequest | undefined)?.server as Attached | undefined)?.[ATTACHMENT]
-    if (attachment !== trackedFor) {
-      trackedFor = attachment
-      tracked = attachment === undefined ? step : track(attachment)
-    }
+    const tracked = attachment === undefined ? step : obtain(trackedFor, attachment, () => track(attachment))
     return tracked.apply(this, args)
   }, step)
 }

@@ -86,14 +86,7 @@ export class Plan {
 
   /** Whether any scope can ever have something to commit. */
   get mayCommit(): boolean {
-    const { providers, decorators } = this.catalogue.registry
-    const declared = [
-      ...providers,
-      ...decorators,
-      ...(this.options.overrides ?? []).flat(Number.POSITIVE_INFINITY as 1),
-    ]
-    const commits = declared.some((one) => one?.data?.onCommit.length > 0 || one?.data?.persistence !== undefined)
-    return commits || this.options.fallback !== undefined
+    return this.catalogue.registry.commits || this.options.fallback !== undefined
   }
 
   /** Adds a handler's or hook's dependency list during boot. Its faults join the one report. */

@@ -49,6 +49,14 @@ export class Registry {
     this.#override(overrides.map(({ data }) => data))
   }
 
+  /** Whether some binding has something to commit. An override that is unused so far may yet serve the fallback. */
+  get commits(): boolean {
+    const declared = [...this.providers, ...this.decorators].map(({ data }) => data)
+    return [...declared, ...this.#unusedOverrides].some(
+      (data) => data.onCommit.length > 0 || data.persistence !== undefined,
+    )
+  }
+
   add(provider: Provider): void {
     const { data, module } = provider
     if (data.source.type === 'supplied') this.suppliable.add(data.key)

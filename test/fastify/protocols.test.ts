@@ -105,6 +105,15 @@ describe.each(['before', 'after'])('a WebSocket, with its plugin registered %s t
     await once(client, 'open')
     return client
   }
+  const expectScopeUntilClose = async (server) => {
+    const client = await dial(server)
+    await chat(client)
+    expect(server.units[0].signal.aborted).toBe(false)
+    client.close()
+    await server.ended()
+    expect(server.events).toEqual(['message', 'message', 'close', 'disposed'])
+    expect(server.units[0].signal.aborted).toBe(true)
+  }
 
   it.each([
     ['a plain handler', (app) => app.get('/', { websocket: true }, (socket, request) => echo(unitOf(request), socket))],
@@ -120,13 +129,7 @@ describe.each(['before', 'after'])('a WebSocket, with its plugin registered %s t
     ],
   ])('keeps the scope of %s until the socket closes', async (_what, routes) => {
     const server = await serveWith(routes)
-    const client = await dial(server)
-    await chat(client)
-    expect(server.units[0].signal.aborted).toBe(false)
-    client.close()
-    await server.ended()
-    expect(server.events).toEqual(['message', 'message', 'close', 'disposed'])
-    expect(server.units[0].signal.aborted).toBe(true)
+    await expectScopeUntilClose(server)
   })
 
   it('keeps a scope that was opened before its plugin saw the request', async () => {
@@ -135,12 +138,7 @@ describe.each(['before', 'after'])('a WebSocket, with its plugin registered %s t
       if (order === 'before') await app.register(websocket)
     }
     const server = await serveWith((app) => app.get('/', { websocket: true }, injected([Unit], echo)), { before })
-    const client = await dial(server)
-    await chat(client)
-    expect(server.units[0].signal.aborted).toBe(false)
-    client.close()
-    await server.ended()
-    expect(server.events).toEqual(['message', 'message', 'close', 'disposed'])
+    await expectScopeUntilClose(server)
   })
 
   it('keeps the scope for a handler that outlasts the socket', async () => {
