@@ -1,5 +1,6 @@
 export { createContainer } from './container/container.js'
 export type { Container, ContainerOptions, ScopeCounts } from './container/types.js'
+export type { ControllerOptions, RouteOptions } from './declare/annotations.js'
 export { type AnyBinding, type Binding, bind, decorate } from './declare/binding.js'
 export type { Outcome, Persistence } from './declare/binding-data.js'
 export { APP, BINDING, type BindingInfo, LOGGER, REPLY, REQUEST, SIGNAL } from './declare/built-ins.js'
@@ -19,6 +20,7 @@ export {
 } from './declare/decorators.js'
 export {
   all,
+  bundle,
   current,
   currentAsync,
   type Dependency,
@@ -55,16 +57,24 @@ export {
   type Route,
   route,
   routeModule,
+  servicesOf,
 } from './declare/module.js'
 export { profile } from './declare/profiles.js'
-export { defineScope, type ScopeKind, type ScopeOptions, SESSION } from './declare/scope-kinds.js'
+export {
+  defineScope,
+  type ScopeKind,
+  type ScopeOptions,
+  SESSION,
+  type SessionLock,
+  type SessionOptions,
+} from './declare/scope-kinds.js'
 export { asBoolean, asInteger, asNumber, asText, asUrl, type Parser, setting } from './declare/settings.js'
 export { type ErrorCode, ScopesError } from './errors/scopes-error.js'
-export { injected, injectedHook } from './fastify/injected.js'
-export { fastifyScopes, fastifyScopes as default, type ScopesOptions } from './fastify/plugin.js'
-export type { RouteRequest } from './fastify/route-request.js'
+export { fastifyScopes, fastifyScopes as default, type ScopesOptions, scopesRoutes } from './fastify/plugin.js'
+export { injected, injectedErrorHandler, injectedHook } from './fastify/routes/injected.js'
+export type { RouteRequest } from './fastify/routes/route-request.js'
 export type { Description } from './graph/describe.js'
 export type { InjectionPoints } from './graph/options.js'
 export { type InspectorOptions, scopesInspector } from './inspect/inspector.js'
 export type { ScopeEvent } from './scope/diagnostics.js'
-export type { Scope } from './scope/types.js'
+export type { RunOptions, Scope } from './scope/scope.js'

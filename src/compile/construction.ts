@@ -1,14 +1,31 @@
+// The steps from a node's dependencies to its finished instance. In the text, `m` is the newest of the disposables
+// that the function has made for constructions that are not finished.
 import type { Callable, Persistence } from '../declare/binding-data.js'
-import { noSessionToStore } from '../errors/running.js'
+import { logs, noSessionToStore } from '../errors/running.js'
 import type { Build, PlanNode } from '../graph/node.js'
 import { enlist } from '../scope/commit.js'
-import { adopt, type Cleanup, own } from '../scope/ownership.js'
-import type { ScopeState } from '../scope/state.js'
+import { Loan } from '../scope/loan.js'
+import { adopt, borrow, own } from '../scope/ownership.js'
+import type { Cleanup, ScopeState } from '../scope/state.js'
 import type { Writer } from './writer.js'
 
-function persist(owner: ScopeState, persistence: Persistence<unknown, unknown>, instance: unknown): void {
+/** Where a construction is written. */
+export interface Site {
+  readonly out: Writer
+  /** Adds a statement that runs once, and is passed over when the function resumes behind it. */
+  run(statement: string): void
+  /** Waits for a promise, and puts its result into a variable if one is given. */
+  wait(promise: string, into?: string): void
+}
+
+function load(owner: ScopeState, persistence: Persistence<unknown, unknown>, instance: unknown): unknown {
   if (owner.host === undefined) throw noSessionToStore(persistence.name)
-  owner.host.persist(persistence, instance)
+  return owner.host.persistedState(owner).load(persistence, instance)
+}
+
+/** Nothing awaits an `onCreate`, so a promise that it returns would end the process by rejecting. */
+function logRejection(owner: ScopeState, name: string, work: Promise<unknown>): void {
+  work.catch((error: unknown) => owner.logger.error({ err: error, service: name }, logs.onCreate(name)))
 }
 
 /** The callbacks as one. `regardless` runs the later ones even if an earlier one throws. */
@@ -27,50 +44,75 @@ function inTurn(callbacks: readonly Callable[], regardless: boolean): Callable |
   }
 }
 
-/** The names that the text has for things. `wait` writes a pause for a promise, and gives the name of its result. */
-export interface Names {
-  readonly owner: string
-  readonly deps: readonly string[]
-  readonly wait?: (promise: string) => string
+/** Writes the call that makes the instance. Gives the variable of its loan's place in the scope, if it is lent. */
+function writeCall(site: Site, node: PlanNode, owner: string, made: string, list: string): string[] {
+  const { out } = site
+  const { make, target } = node.op as Build
+  if (make === 'await') site.wait(`${out.name(target)}(${list})`, made)
+  else if (make !== 'lend') site.run(`${made} = ${make === 'new' ? 'new ' : ''}${out.name(target)}(${list})`)
+  else {
+    const loan = out.variable()
+    site.wait(`${out.name(Loan)}.open(${out.name(node.name)}, ${owner}, ${out.name(target)}, [${list}])`, loan)
+    site.run(`${made} = ${loan}.instance; ${loan} = m = ${out.name(own)}(${owner}, ${loan}, ${made}, m)`)
+    return [loan]
+  }
+  return []
 }
 
-/** Writes the steps from a node's dependencies to its finished instance, and gives the variable that holds that. */
-export function writeConstruction(out: Writer, node: PlanNode, { owner, deps, wait = String }: Names): string {
-  const { make, target, arity, members, callbacks, owns } = node.op as Build
-  const list = deps.slice(0, arity).join(', ')
-  const call = make === 'list' ? `[${list}]` : `${make === 'new' ? 'new ' : ''}${out.name(target)}(${list})`
-  const result = make === 'await' ? wait(call) : call
-  const made = out.variable()
-  out.add(`${made} = ${result}`)
-
-  // Ownership comes first, so that an instance is disposed even if a later step throws.
-  const { onCreate, onCommit, onDestroy } = callbacks
-  const held = onCommit.length > 0 ? out.variable() : undefined
-  const declared = onCommit.length + onDestroy.length > 0
-  if (declared || owns) {
-    const cleanup: Cleanup = { name: node.name, onCommit: inTurn(onCommit, false), onDestroy: inTurn(onDestroy, true) }
-    const passedOn = owns ? [...deps.map((name) => `${made} === ${name}`), 'false'].join(' || ') : 'true'
-    const [taker, last] = make === 'new' ? [own, 'true'] : [adopt, passedOn]
-    const take = `${out.name(taker)}(${owner}, ${out.name(cleanup)}, ${made}, ${last})`
-    const disposable = [Symbol.asyncDispose, Symbol.dispose].map(
-      (key) => `typeof ${made}${make === 'new' ? '' : '?.'}[${out.name(key)}] === 'function'`,
-    )
-    if (!declared) out.add(`if (${disposable.join(' || ')}) ${take}`)
-    else out.add(held === undefined ? take : `${held} = ${take}`)
+/** Gives the variable of the instance's place in the scope, if it commits or rolls back. */
+function writeOwnership(site: Site, node: PlanNode, owner: string, made: string, deps: readonly string[]): string[] {
+  const { out } = site
+  const { make, callbacks, owns } = node.op as Build
+  const { onCommit, onRollback, onDestroy } = callbacks
+  const works = onCommit.length + onRollback.length > 0
+  const stated = works || onDestroy.length > 0
+  if (!stated && !owns) return []
+  const cleanup: Cleanup = {
+    name: node.name,
+    binding: callbacks,
+    onCommit: inTurn(onCommit, false),
+    onRollback: inTurn(onRollback, true),
+    onDestroy: inTurn(onDestroy, true),
   }
+  const passedOn = owns ? [...deps.map((name) => `${made} === ${name}`), 'false'].join(' || ') : 'true'
+  const [taker, last] = make === 'new' ? [own, owns || onDestroy.length > 0] : [adopt, passedOn]
+  const take = `m = ${out.name(taker)}(${owner}, ${out.name(cleanup)}, ${made}, m, ${last})`
+  const disposable = [Symbol.asyncDispose, Symbol.dispose].map(
+    (key) => `typeof ${made}${make === 'new' ? '' : '?.'}[${out.name(key)}] === 'function'`,
+  )
+  const held = works ? [out.variable()] : []
+  site.run(stated ? [...held, take].join(' = ') : `if (${disposable.join(' || ')}) ${take}`)
+  return held
+}
+
+/** Writes a construction whose dependencies have the names `deps`, and whose instance goes into `made`. */
+export function writeConstruction(site: Site, node: PlanNode, owner: string, made: string, deps: string[]): void {
+  const { out } = site
+  const { make, arity, members, callbacks, external } = node.op as Build
+  const checkOpen = `if (!${owner}.open) throw ${owner}.endedError(${out.name(node.name)})`
+  if (node.eagerDeps.some((dep) => dep.async)) site.run(checkOpen)
+  const toEnlist = writeCall(site, node, owner, made, deps.slice(0, arity).join(', '))
+  // Ownership comes first, so that an instance is disposed even if a later step throws.
+  toEnlist.push(...writeOwnership(site, node, owner, made, deps))
+  if (external) site.run(`${out.name(borrow)}(${owner}.view.runtime.borrowed, ${made})`)
+  if (make === 'await' || make === 'lend') site.run(checkOpen)
 
   let next = arity
   for (const { name, call, deps: wanted } of members) {
     const values = deps.slice(next, next + wanted.length)
     next += wanted.length
-    out.add(`${made}[${out.name(name)}]${call ? `(${values.join(', ')})` : ` = ${values[0]}`}`)
+    site.run(`${made}[${out.name(name)}]${call ? `(${values.join(', ')})` : ` = ${values[0]}`}`)
   }
-  const persistence = node.lifetime === 'persisted' ? node.provider?.data.persistence : undefined
-  if (persistence !== undefined) out.add(`${out.name(persist)}(${owner}, ${out.name(persistence)}, ${made})`)
-  for (const { fn, async } of onCreate) {
-    if (async) wait(`${out.name(fn)}(${made})`)
-    else out.add(`${out.name(fn)}(${made})`)
+  if (node.persistence !== undefined) {
+    const loading = `${out.name(load)}(${owner}, ${out.name(node.persistence)}, ${made})`
+    if (node.takesTurns) site.wait(loading)
+    else site.run(loading)
   }
-  if (held !== undefined) out.add(`${out.name(enlist)}(${owner}, ${held})`)
-  return made
+  for (const { fn, async } of callbacks.onCreate) {
+    const call = `${out.name(fn)}(${made})`
+    const watch = `${out.name(logRejection)}(${owner}, ${out.name(node.name)}, got)`
+    if (async) site.wait(call)
+    else site.run(`if ((got = ${call}) instanceof Promise && got !== ${made}) ${watch}`)
+  }
+  for (const held of toEnlist) site.run(`${out.name(enlist)}(${held})`)
 }

@@ -3,10 +3,20 @@ import type { Owned } from '../declare/dependencies.js'
 import { noCurrentScope } from '../errors/running.js'
 import type { Deferred, PlanNode } from '../graph/node.js'
 import { endAndLog } from '../scope/disposal.js'
-import { ABSENT, type ScopeState } from '../scope/state.js'
-import type { Compiler } from './compiler.js'
-import type { Args, Getter } from './getter.js'
+import { ABSENT, noteError, type Runtime, type ScopeState } from '../scope/state.js'
+import type { Args, Getter } from './contracts.js'
+import type { Entry } from './entry.js'
 import { LazyMap } from './lazy-map.js'
+import type { LoopGuard } from './loop-guard.js'
+
+/** What a deferred edge resolves with. */
+export interface Deferring {
+  readonly runtime: Runtime
+  readonly guard: LoopGuard
+  /** Stands for the container as a consumer. It can own nothing. */
+  readonly outsideScopes: ScopeState
+  entry(node: PlanNode): Entry
+}
 
 function applyMembers(target: Record<PropertyKey, unknown>, members: readonly Member[], resolved: unknown): unknown {
   const values = [...(resolved as unknown[])]
@@ -24,13 +34,13 @@ function ownedOf(scope: ScopeState, value: unknown): Owned<unknown> {
 }
 
 /** The getter of a deferred edge. Its targets are compiled on their first call, which lets such edges form loops. */
-export function deferredGetter(node: PlanNode, op: Deferred, compiler: Compiler): Getter {
+export function deferredGetter(node: PlanNode, op: Deferred, compiler: Deferring): Getter {
   const { root, current } = compiler.runtime
   const target = node.deps[0] as PlanNode
   const resolve = (scope: ScopeState, args: Args, wanted = target): unknown =>
     op.async ? compiler.entry(wanted).resolveAsync(scope, args) : compiler.entry(wanted).resolve(scope, args)
   // What a singleton makes over and over must not collect in the root scope.
-  const repeatedlyIn = (scope: ScopeState): ScopeState => (scope === root ? compiler.nobody : scope)
+  const repeatedlyIn = (scope: ScopeState): ScopeState => (scope === root ? compiler.outsideScopes : scope)
 
   const once = (scope: ScopeState, args: Args, wanted: PlanNode): (() => unknown) => {
     let kept: unknown = ABSENT
@@ -48,17 +58,17 @@ export function deferredGetter(node: PlanNode, op: Deferred, compiler: Compiler)
   }
 
   const inOwnScope = (consumer: ScopeState, args: Args): unknown => {
-    const scope = (consumer === compiler.nobody ? root : consumer).createScope()
-    scope.more.followsParent = true
+    const scope = (consumer === compiler.outsideScopes ? root : consumer).createScope()
+    scope.ensureDetails().followsParent = true
     const abandon = (error: unknown): never => {
-      scope.fail(error)
+      noteError(scope, error)
       void endAndLog(scope)
       throw error
     }
     if (op.async)
       return compiler
         .entry(target)
-        .deliver(scope, args, (value) => ownedOf(scope, value))
+        .resolveAsync(scope, args, (value) => ownedOf(scope, value))
         .catch(abandon)
     try {
       return ownedOf(scope, resolve(scope, args))
@@ -90,7 +100,9 @@ export function deferredGetter(node: PlanNode, op: Deferred, compiler: Compiler)
       return (scope, frame) => (object: Record<PropertyKey, unknown>) => {
         const apply = (values: unknown): unknown => applyMembers(object, op.members, values)
         const owner = repeatedlyIn(scope)
-        return op.async ? compiler.entry(target).deliver(owner, frame?.args, apply) : apply(resolve(owner, frame?.args))
+        return op.async
+          ? compiler.entry(target).resolveAsync(owner, frame?.args, apply)
+          : apply(resolve(owner, frame?.args))
       }
     case 'current': {
       const inProgress = (): unknown => {

@@ -1,92 +1,114 @@
 import { unfinished } from '../errors/running.js'
 import { type PlanNode, stepsOf } from '../graph/node.js'
-import { ABSENT, NO_SLOTS, type ScopeState } from '../scope/state.js'
-import type { Compiler } from './compiler.js'
-import type { Args, Getter } from './getter.js'
-import { fulfil, Pending } from './pending.js'
+import { ABSENT, type ScopeState } from '../scope/state.js'
+import type { Args, Compiled, Resolving } from './contracts.js'
+import { fulfil, Pending, type Waiter } from './pending.js'
 
-const same = (value: unknown): unknown => value
+type Use = (instance: unknown) => unknown
+
+/** Settles a promise with an instance, or with what `use` makes of it. */
+class Delivery implements Waiter {
+  constructor(
+    private readonly name: string,
+    private readonly scope: ScopeState,
+    private readonly use: Use | undefined,
+    private readonly resolve: (value: unknown) => void,
+    readonly failed: (error: unknown) => void,
+  ) {}
+
+  made(instance: unknown): void {
+    try {
+      if (!this.scope.open) throw this.scope.endedError(this.name)
+      fulfil(this.name, this.resolve, this.use === undefined ? instance : this.use(instance))
+    } catch (error) {
+      this.failed(error)
+    }
+  }
+}
 
 /** A node that resolving starts from. */
 export class Entry {
   readonly async: boolean
-  readonly #name: string
+  readonly name: string
 
   constructor(
     readonly node: PlanNode,
-    private readonly get: Getter,
-    /** How many slots to make for its graph, unless `get` sees to that. */
-    private readonly width: number,
-    private readonly compiler: Compiler,
+    private readonly compiled: Compiled,
+    private readonly resolving: Resolving,
   ) {
     this.async = node.async
-    this.#name = node.name
+    this.name = node.name
   }
 
   /** The instance; for an asynchronous graph, possibly a {@link Pending}. */
   run(scope: ScopeState, args?: Args): unknown {
-    if (!scope.open) throw scope.endedError(this.#name)
-    if (this.width > 0 && scope.slots === NO_SLOTS) scope.slots = new Array(this.width)
-    if (this.compiler.uses.resolution) return this.#runSharing(scope, args)
-    return this.get(scope, args === undefined ? undefined : { args, shared: undefined })
+    if (!scope.open) throw scope.endedError(this.name)
+    if (this.resolving.uses.resolution) return this.runSharing(scope, args)
+    return this.compiled.get(scope, args === undefined ? undefined : { args, shared: undefined })
+  }
+
+  /** Tells whether what `run` gave has yet to be made. */
+  isPending(result: unknown): result is Pending {
+    return this.async && result instanceof Pending
   }
 
   resolve(scope: ScopeState, args?: Args): unknown {
-    if (this.async && scope.open) {
-      const path = this.#unfinishedPart(this.node, scope, new Set())
-      if (path !== undefined) throw unfinished(stepsOf(path))
-    }
-    return this.run(scope, args)
+    if (!this.async) return this.run(scope, args)
+    const path = scope.open ? this.unfinishedPart(this.node, scope, new Set()) : undefined
+    if (path !== undefined) throw unfinished(stepsOf(path))
+    const result = this.run(scope, args)
+    // A constructor on the way has started an asynchronous part, or emptied a weak one.
+    if (result instanceof Pending) throw unfinished(stepsOf([this.node]))
+    return result
   }
 
-  resolveAsync(scope: ScopeState, args?: Args): Promise<unknown> {
-    return this.deliver(scope, args, same)
-  }
-
-  /** Resolves, waiting where need be, and fulfils with what `use` makes of the instance. */
-  deliver(scope: ScopeState, args: Args, use: (value: unknown) => unknown): Promise<unknown> {
-    if (this.compiler.booted) return this.#deliver(scope, args, use)
+  /** Resolves, waiting where need be, and fulfils with the instance or with what `use` makes of it. */
+  resolveAsync(scope: ScopeState, args?: Args, use?: Use): Promise<unknown> {
     return new Promise((resolve, reject) => {
-      const handOn = (value: unknown): void => fulfil(this.#name, resolve, use(value))
-      this.compiler
-        .startSingletons([this.node])
-        .then(() => this.#deliver(scope, args, handOn))
-        .catch(reject)
+      const delivery = new Delivery(this.name, scope, use, resolve, reject)
+      if (this.resolving.booted) this.deliver(scope, args, delivery)
+      else this.deliverDuringBoot(scope, args, delivery)
     })
   }
 
-  #deliver(scope: ScopeState, args: Args, use: (value: unknown) => unknown): Promise<unknown> {
-    try {
-      const result = this.run(scope, args)
-      if (this.async && result instanceof Pending) return result.map(scope, use, fulfil)
-      return new Promise((resolve) => fulfil(this.#name, resolve, use(result)))
-    } catch (error) {
-      return Promise.reject(error)
-    }
+  private deliver(scope: ScopeState, args: Args, delivery: Delivery): void {
+    const result = this.run(scope, args)
+    if (this.isPending(result)) result.waiter = delivery
+    else delivery.made(result)
   }
 
-  #runSharing(scope: ScopeState, args: Args): unknown {
-    const { compiler } = this
-    const outer = compiler.resolution
-    compiler.resolution = outer ?? new Map()
+  private deliverDuringBoot(scope: ScopeState, args: Args, delivery: Delivery): void {
+    this.resolving
+      .startSingletons([this.node])
+      .then(() => this.deliver(scope, args, delivery))
+      .catch(delivery.failed)
+  }
+
+  private runSharing(scope: ScopeState, args: Args): unknown {
+    const { resolving } = this
+    const outer = resolving.resolution
+    resolving.resolution = outer ?? new Map()
     try {
-      return this.get(scope, { args: args ?? [], shared: compiler.resolution })
+      return this.compiled.get(scope, { args: args ?? [], shared: resolving.resolution })
     } finally {
-      compiler.resolution = outer
+      resolving.resolution = outer
     }
   }
 
   /** Looks without building, so that a refused `resolve` leaves nothing half started. */
-  #unfinishedPart(node: PlanNode, scope: ScopeState, seen: Set<PlanNode>): PlanNode[] | undefined {
-    if (!node.async || seen.has(node)) return undefined
-    seen.add(node)
-    const { store } = this.compiler.compiled(node)
+  private unfinishedPart(node: PlanNode, scope: ScopeState, seen: Set<PlanNode>): PlanNode[] | undefined {
+    if (!node.async) return undefined
+    const { store } = this.resolving.compiled(node)
     const owner = store?.ownerFor(scope) ?? scope
-    const stored = store === undefined ? ABSENT : store.read(owner, { args: [], shared: this.compiler.resolution })
+    if (seen.has(node) && owner === scope) return undefined
+    if (owner === scope) seen.add(node)
+    const stored = store === undefined ? ABSENT : store.read(owner, { args: [], shared: this.resolving.resolution })
     if (stored instanceof Pending || (stored === ABSENT && node.awaits)) return [node]
     if (stored !== ABSENT) return undefined
+    // What lives with its consumer may be made for one owner and not for another.
+    const seenForOwner = owner === scope ? seen : new Set<PlanNode>()
     for (const dep of node.eagerDeps) {
-      const path = this.#unfinishedPart(dep, owner, seen)
+      const path = this.unfinishedPart(dep, owner, seenForOwner)
       if (path !== undefined) return [node, ...path]
     }
     return undefined

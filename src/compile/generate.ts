@@ -1,82 +1,250 @@
-// Writes each node's own function. In the text, `s` is the consumer's scope, `o` the owner of the instance, `f` the
-// frame, and `p` the Pending of a build that goes on.
+// Writes a node's function, with the per-request and transient part of its graph in line, as one would by hand.
+// Whatever the scope has made already, and every other kind of node, goes through that node's own function.
+//
+// In the text, `s` is the consumer's scope, `o` the owner of the instance, `u` the request or job of that, `t` the
+// slots of `u`, `f` the frame, `b` the box for a transient's parts, and `p` the Pending of a build that has waited.
+// Such a build runs again from its start with `step` set to the place of the wait, and passes over all before it.
 import { obtain } from '../graph/collections.js'
 import { isGlobal } from '../graph/lifetimes.js'
-import type { PlanNode } from '../graph/node.js'
-import { readSlot, writeSlot } from '../scope/slots.js'
-import { ABSENT } from '../scope/state.js'
-import { writeConstruction } from './construction.js'
-import type { Getter, Known, Store } from './getter.js'
-import { type Job, Pending, type Resumable } from './pending.js'
+import type { Build, PlanNode } from '../graph/node.js'
+import { discardParts } from '../scope/disposal.js'
+import { joinParts } from '../scope/ownership.js'
+import { slotsOf, writeSlot } from '../scope/slots.js'
+import { ABSENT, NO_SLOTS } from '../scope/state.js'
+import { type Site, writeConstruction } from './construction.js'
+import type { Getter, Known, Store } from './contracts.js'
+import { Pending, type Routine } from './pending.js'
 import { type Maker, makerOf, Writer } from './writer.js'
+
+/** V8 does not optimise a function that is much longer than this many constructions. */
+const MOST_INLINED = 100
+
+/** A shared instance whose construction is being written, and the statement that puts something in its place. */
+interface Place {
+  readonly store: Store
+  put(value: string): string
+}
+
+export function behindAliases(node: PlanNode): PlanNode {
+  let target = node
+  while (target.op.type === 'alias') target = target.deps[0] as PlanNode
+  return target
+}
+
+class FunctionWriter implements Site {
+  readonly out = new Writer()
+  readonly routine: Routine
+  readonly #begun: Place[] = []
+  readonly #inlined = new Set<PlanNode>()
+  #budget = MOST_INLINED
+  #width = 0
+  /** Whether the statements being written can be passed by a build that resumes. */
+  #mayResume: boolean
+
+  constructor(
+    private readonly root: PlanNode,
+    private readonly known: Known,
+  ) {
+    this.routine = { name: root.name, claims: [[]] } as unknown as Routine
+    this.#mayResume = root.waits
+  }
+
+  run(statement: string): void {
+    this.out.add(this.#mayResume ? `if (step === 0) { ${statement} }` : statement)
+  }
+
+  wait(promise: string, into = 'got'): void {
+    this.#waitPoint(into, (stop) => `got = ${promise}; ${stop('until')}`)
+  }
+
+  write(store: Store | undefined): string {
+    const { out, root } = this
+    const made = out.variable()
+    const shared = store && out.name(store)
+    const owner = shared === undefined ? 's' : root.lifetime === 'perRequest' ? 's.unit' : `${shared}.ownerFor(s)`
+    out.add(`const o = ${root.waits ? `p === undefined ? ${owner} : s` : owner}`, 'let got, m')
+    if (root.waits) out.add('let step = p === undefined ? 0 : p.step')
+    const slotsAt = out.lines.push('') - 1
+    const place = store && this.#writeLookUp(store)
+    out.add('try {')
+    this.#construct(root, 'o', made, place)
+    if (store === undefined) out.add('if (b !== undefined) b.newest = m')
+    out.add(
+      `return ${made}`,
+      `} catch (error) { if (m !== undefined) ${out.name(discardParts)}(m, error); throw error }`,
+    )
+    if (this.#width > 0) out.lines[slotsAt] = this.#slotsText()
+    return out.source(root.waits ? 's, f, b, p' : 's, f, b')
+  }
+
+  #slotsText(): string {
+    const [width, none, widen] = [this.#width, this.out.name(NO_SLOTS), this.out.name(slotsOf)]
+    return `const u = o.unit
+      let t = u.slots
+      if (t === ${none} && u.open) t = u.slots = new Array(${width})
+      else if (t.length < ${width}) t = ${widen}(u, ${width})`
+  }
+
+  /** Returns at once what the root's store has already. */
+  #writeLookUp(store: Store): Place {
+    const { out, root } = this
+    const [shared, pending] = [out.name(store), out.name(Pending)]
+    const join = `got instanceof ${pending} ? ${pending}.behind(got, ${out.name(root.name)}, ${shared}, o, f) : `
+    const lookUp = `if ((got = ${shared}.read(o, f)) !== ${out.name(ABSENT)}) return ${root.waits ? join : ''}got`
+    if (root.lifetime !== 'perRequest') {
+      this.run(lookUp)
+      return { store, put: (value) => `${shared}.write(o, f, ${value})` }
+    }
+    const place = this.#slotPlace(root)
+    this.run(`if (t[${this.known.slotOf(root)}] !== undefined) { ${lookUp} }`)
+    return place
+  }
+
+  #slotPlace(node: PlanNode): Place {
+    const [slot, { id }] = [this.known.slotOf(node), node]
+    this.#width = Math.max(this.#width, slot + 2)
+    // Building it may have filled the pair with another node's instance.
+    const isFree = `t[${slot}] === undefined${node.waits ? ` || t[${slot}] === ${id}` : ''}`
+    const spill = this.out.name(writeSlot)
+    return {
+      store: this.known.compiled(node).store as Store,
+      put: (value) =>
+        `if (${isFree}) { t[${slot}] = ${id}; t[${slot + 1}] = ${value} } else ${spill}(u, ${slot}, ${id}, ${value})`,
+    }
+  }
+
+  /** `begin` writes the start of the wait, with `stop` for the statements that leave the function. */
+  #waitPoint(into: string, begin: (stop: (how: 'after' | 'until') => string) => string): void {
+    const { out, routine } = this
+    const step = routine.claims.push(this.#begun.map(({ store }) => store)) - 1
+    const live = out.variables()
+    const stop = (how: string): string =>
+      [
+        `p ??= new ${out.name(Pending)}(${out.name(routine)}, o, f, b)`,
+        ...this.#begun.map((place) => place.put('p')),
+        `return p.${how}(got, ${step}, [${live}], m)`,
+      ].join('; ')
+    const restore = live.map((name, index) => `${name} = p.saved[${index}]; `).join('')
+    out.add(`if (step === 0) { ${begin(stop)} } else if (step === ${step}) {
+      ${restore}${into} = p.received; m = p.newestPart; step = 0 }`)
+  }
+
+  #construct(node: PlanNode, owner: string, made: string, place: Place | undefined): void {
+    const { out } = this
+    const inUse = out.inUse
+    const outerParts = place && out.variable()
+    if (place !== undefined) {
+      this.run(`${outerParts} = m`)
+      this.#begun.push(place)
+    }
+    if ((node.op as Build).make === 'list') this.#writeList(node, owner, made)
+    else {
+      const deps = node.deps.map((dep) => this.#obtain(dep, owner))
+      writeConstruction(this, node, owner, made, deps)
+    }
+    if (place !== undefined) {
+      this.#begun.pop()
+      // Its parts now last as long as it does.
+      this.run(`${place.put(made)}; m = ${outerParts}`)
+    }
+    out.inUse = inUse
+  }
+
+  /** A collection may be too long to give each member a variable. */
+  #writeList(node: PlanNode, owner: string, made: string): void {
+    const { out } = this
+    const inUse = out.inUse
+    if (node.deps.length <= MOST_INLINED) {
+      this.run(`${made} = [${node.deps.map((dep) => this.#obtain(dep, owner))}]`)
+      return
+    }
+    this.run(`${made} = []`)
+    for (const dep of node.deps) {
+      this.run(`${made}.push(${this.#obtain(dep, owner)})`)
+      out.inUse = inUse
+    }
+  }
+
+  /** Writes how a dependency is got, and gives the name that it then has. */
+  #obtain(dependency: PlanNode, owner: string): string {
+    const { out } = this
+    const node = behindAliases(dependency)
+    const value = this.known.valueOf(node)
+    if (value !== ABSENT) return out.name(value)
+    const name = out.variable()
+    // A part of the graph that never waits runs in one go.
+    const inOneGo = this.#mayResume && !node.async
+    if (inOneGo) {
+      out.add('if (step === 0) {')
+      this.#mayResume = false
+    }
+    const mayInline = node.op.type === 'build' && !node.loops && !this.#inlined.has(node) && this.#budget > 0
+    if (node.lifetime === 'perRequest') this.#obtainPerRequest(node, name, mayInline)
+    else if (node.lifetime === 'transient' && mayInline) {
+      this.#budget--
+      this.#construct(node, owner, name, undefined)
+    } else this.#call(node, owner, name)
+    if (inOneGo) {
+      out.add('}')
+      this.#mayResume = true
+    }
+    return name
+  }
+
+  #obtainPerRequest(node: PlanNode, name: string, inline: boolean): void {
+    const { out, routine } = this
+    const [slot, place] = [this.known.slotOf(node), this.#slotPlace(node)]
+    const opening = out.lines.push('') - 1
+    const firstStep = routine.claims.length
+    if (inline) {
+      this.#budget--
+      this.#inlined.add(node)
+      this.#construct(node, 'u', name, place)
+    } else this.run(`${name} = t[${slot + 1}]`)
+    const isMade = node.async
+      ? ` && (got = t[${slot + 1}]) !== ${out.name(ABSENT)} && !(got instanceof ${out.name(Pending)})`
+      : ''
+    const test = inline ? `t[${slot}] === undefined` : `t[${slot}] === ${node.id}${isMade}`
+    const resumesInside = `step >= ${firstStep} && step < ${routine.claims.length}`
+    out.lines[opening] = `if (${this.#mayResume ? `step === 0 ? ${test} : ${resumesInside}` : test}) {`
+    out.add('} else {')
+    this.#call(node, 'u', name)
+    out.add('}')
+  }
+
+  #call(node: PlanNode, owner: string, name: string): void {
+    const { out } = this
+    const inUse = out.inUse
+    const box = node.lifetime === 'transient' && node.op.type === 'build' ? out.variable() : undefined
+    const call = `${out.name(this.known.compiled(node))}.get(${owner}, f${box ? `, ${box} = { newest: undefined }` : ''})`
+    if (!node.async) this.run(`${name} = ${call}`)
+    else {
+      const pending = out.name(Pending)
+      this.#waitPoint(
+        name,
+        (stop) => `got = ${call}; if (got instanceof ${pending}) { ${stop('after')} } ${name} = got`,
+      )
+    }
+    if (box !== undefined) this.run(`m = ${out.name(joinParts)}(${box}.newest, m)`)
+    out.inUse = inUse
+  }
+}
 
 export class Generator {
   readonly #makers = new Map<string, Maker>()
 
   constructor(private readonly known: Known) {}
 
-  /** Builds a new instance on each call. */
-  build(node: PlanNode): Getter {
-    const out = new Writer()
-    const deps = node.deps.map((dep) => this.#call(out, dep, 'o'))
-    out.add(`return ${writeConstruction(out, node, { owner: 'o', deps })}`)
-    return this.#finish(node, out, out.source('o, f')) as Getter
-  }
-
-  /** Reads the instance from its slot, building it first if need be. */
-  scoped(node: PlanNode, store: Store): Getter {
-    const out = new Writer()
-    const [slot, { id }] = [this.known.slotOf(node), node]
-    out.add(
-      `const o = ${node.lifetime === 'perRequest' ? 's.unit' : `${out.name(store.ownerFor)}(s)`}`,
-      `if (o.slots[${slot}] === ${id}) return o.slots[${slot + 1}]`,
-      `const spilt = ${out.name(readSlot)}(o, ${slot}, ${id})`,
-      `if (spilt !== ${out.name(ABSENT)}) return spilt`,
-    )
-    const made = writeConstruction(out, node, { owner: 'o', deps: node.deps.map((dep) => this.#call(out, dep, 'o')) })
-    out.add(`${out.name(writeSlot)}(o, ${slot}, ${id}, ${made})`, `return ${made}`)
-    return this.#finish(node, out, out.source('s, f')) as Getter
-  }
-
-  /** {@link build} as a state machine, with a case after each place where it may have to wait. */
-  resumable(node: PlanNode, store: Store | undefined): Resumable {
-    const out = new Writer()
-    const job = { name: node.name, store } as Job
-    let steps = 0
-    const pending = `(p ?? new ${out.name(Pending)}(${out.name(job)}, o, f))`
-    const pause = (how: 'after' | 'until', live: readonly string[]): string =>
-      `return ${pending}.${how}(got, ${++steps}, ${live.length > 0 ? `[${live}]` : 'undefined'})`
-    out.add('let got = p?.received', 'switch (p === undefined ? 0 : p.step) {', 'case 0:')
-    const deps = node.deps.map((dep) => {
-      const input = this.known.inputOf(dep)
-      if (!dep.async || 'value' in input) return this.#call(out, dep, 'o')
-      const live = out.variables
-      const name = out.variable()
-      out.add(`got = ${out.name(input.get)}(o, f)`, `if (got instanceof ${out.name(Pending)}) ${pause('after', live)}`)
-      out.add(`case ${steps}:`, `${name} = got`)
-      return name
-    })
-    const wait = (promise: string): string => {
-      out.add(`got = ${promise}`, pause('until', out.variables), `case ${steps}:`)
-      return 'got'
-    }
-    out.add(`return ${writeConstruction(out, node, { owner: 'o', deps, wait })}`, '}')
-    const restore = out.variables.map((name, index) => `if (p?.saved?.length > ${index}) ${name} = p.saved[${index}]`)
-    job.build = this.#finish(node, out, out.source('o, f, p', restore)) as Resumable
-    return job.build
-  }
-
-  #call(out: Writer, dep: PlanNode, owner: string): string {
-    const input = this.known.inputOf(dep)
-    if ('value' in input) return out.name(input.value)
-    const name = out.variable()
-    out.add(`${name} = ${out.name(input.get)}(${owner}, f)`)
-    return name
-  }
-
-  #finish(node: PlanNode, out: Writer, source: string): unknown {
-    if (!isGlobal(node.lifetime)) return out.compile(source, node.id)
-    // A singleton is built once, so here it is cheaper to share the compiled text.
-    return obtain(this.#makers, source, () => makerOf(source))(out.values)
+  /** The function of a node that builds. With a store, it gives what that has, and builds only if need be. */
+  generate(node: PlanNode, store: Store | undefined): Getter {
+    const writer = new FunctionWriter(node, this.known)
+    const source = writer.write(store)
+    // V8 shares type feedback between functions of equal text, so the id keeps each `new` monomorphic. A singleton is
+    // built once, so there it is cheaper to share the compiled text.
+    const maker = isGlobal(node.lifetime)
+      ? obtain(this.#makers, source, () => makerOf(source))
+      : makerOf(`${source} // ${node.id}`)
+    writer.routine.build = maker(writer.out.values) as Getter
+    return writer.routine.build as Getter
   }
 }

@@ -3,23 +3,24 @@ import { type Key, nameOf } from '../declare/keys.js'
 import { noApp, notSupplied } from '../errors/running.js'
 import type { Build, Deferred, Op } from '../graph/node.js'
 import { enclosing } from '../scope/keyed.js'
-import { ABSENT, type ScopeState } from '../scope/state.js'
-import type { Getter } from './getter.js'
+import { outermostUnit, type ScopeState } from '../scope/state.js'
+import type { Getter } from './contracts.js'
 
 function supplied(scope: ScopeState, key: Key, optional: boolean): unknown {
-  const value = scope.suppliedValue(key)
-  if (value !== ABSENT) return value
+  for (let next: ScopeState | undefined = scope; next !== undefined; next = next.parent) {
+    for (let given = next.supplied; given !== undefined; given = given.next) if (given.key === key) return given.value
+  }
   if (optional) return undefined
   throw notSupplied(nameOf(key))
 }
 
-function builtIn(key: Key): Getter {
+function builtIn(key: Key, optional: boolean): Getter {
   if (key === LOGGER) return (scope) => scope.logger
-  if (key === SIGNAL) return (scope) => scope.unit?.more.signal
-  if (key === REQUEST) return (scope) => scope.unit?.host?.request ?? supplied(scope, key, false)
-  if (key !== APP) return (scope) => scope.unit?.host?.reply ?? supplied(scope, key, false)
+  if (key === SIGNAL) return (scope) => outermostUnit(scope)?.ensureDetails().signal
+  if (key === REQUEST) return (scope) => scope.unit?.host?.request ?? supplied(scope, key, optional)
+  if (key !== APP) return (scope) => scope.unit?.host?.reply ?? supplied(scope, key, optional)
   return ({ view }) => {
-    if (view.runtime.app === undefined) throw noApp()
+    if (view.runtime.app === undefined && !optional) throw noApp()
     return view.runtime.app
   }
 }
@@ -32,9 +33,9 @@ export function leafGetter(op: Exclude<Op, Build | Deferred | { type: 'alias' }>
     case 'supplied':
       return (scope) => supplied(scope, op.key, op.optional)
     case 'builtIn':
-      return builtIn(op.key)
+      return builtIn(op.key, op.optional)
     case 'scopeKey':
-      return (scope) => enclosing(scope, op.kind).extras?.lease?.key
+      return (scope) => enclosing(scope, op.kind).details?.lease?.key
     case 'argument':
       return (_scope, frame) => frame?.args[op.index]
   }

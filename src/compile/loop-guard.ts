@@ -1,13 +1,13 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { reentered } from '../errors/running.js'
 import type { PlanNode } from '../graph/node.js'
-import type { Getter } from './getter.js'
+import type { Getter } from './contracts.js'
 import { Pending } from './pending.js'
 
 interface Building {
   readonly node: PlanNode
   readonly outer: Building | undefined
-  over: boolean
+  progress: { readonly isOver: boolean }
 }
 
 /** Turns the endless recursion, or the deadlock, of a deferred edge called too early into an error. */
@@ -17,7 +17,7 @@ export class LoopGuard {
 
   check(node: PlanNode): void {
     for (let next = this.#chain.getStore(); next !== undefined; next = next.outer) {
-      if (next.node === node && !next.over) throw reentered(node.name)
+      if (next.node === node && !next.progress.isOver) throw reentered(node.name)
     }
   }
 
@@ -27,11 +27,11 @@ export class LoopGuard {
 
   #wrapSync(node: PlanNode, get: Getter): Getter {
     let building = false
-    return (scope, frame) => {
+    return (scope, frame, parts) => {
       if (building) throw reentered(node.name)
       building = true
       try {
-        return get(scope, frame)
+        return get(scope, frame, parts)
       } finally {
         building = false
       }
@@ -39,19 +39,15 @@ export class LoopGuard {
   }
 
   #wrapAsync(node: PlanNode, get: Getter): Getter {
-    return (scope, frame) => {
+    return (scope, frame, parts) => {
       this.check(node)
-      const building: Building = { node, outer: this.#chain.getStore(), over: false }
-      const finish = (): void => {
-        building.over = true
-      }
+      const building: Building = { node, outer: this.#chain.getStore(), progress: { isOver: false } }
       let result: unknown
       try {
-        result = this.#chain.run(building, get, scope, frame)
+        result = this.#chain.run(building, get, scope, frame, parts)
         return result
       } finally {
-        if (result instanceof Pending) void result.settled.then(finish)
-        else finish()
+        building.progress = result instanceof Pending ? result : { isOver: true }
       }
     }
   }

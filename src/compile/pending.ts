@@ -1,132 +1,132 @@
 import { frozenThenable } from '../errors/running.js'
-import { isThenable } from '../scope/disposal.js'
-import { ABSENT, DONE, type ScopeState } from '../scope/state.js'
-import type { Frame, Store } from './getter.js'
+import { discardParts } from '../scope/disposal.js'
+import { isThenable } from '../scope/promises.js'
+import { ABSENT, type Held, type ScopeState } from '../scope/state.js'
+import type { Frame, Parts, Store } from './contracts.js'
 
-/** A build that can stop to wait. It gives the instance or a `Pending`, and goes on from `resumed` if given one. */
-export type Resumable = (owner: ScopeState, frame: Frame | undefined, resumed?: Pending) => unknown
-
-/** What all builds of one asynchronous node share. */
-export interface Job {
+/** What all builds by one function share. */
+export interface Routine {
   readonly name: string
-  readonly store: Store | undefined
-  build: Resumable
+  /** For each place where it may wait: the stores of the shared instances that it is then in the middle of. */
+  readonly claims: (readonly Store[])[]
+  /** Gives the instance, or `resumed` if it has to wait again. */
+  build(scope: ScopeState, frame: Frame | undefined, parts: Parts | undefined, resumed: Pending): unknown
 }
 
-type Settle = typeof fulfil
-
-const adopt: Settle = (_name, resolve, value) => resolve(value)
+/** Takes the result of a build that had to wait. Neither method may throw. */
+export interface Waiter {
+  made(instance: unknown): void
+  failed(error: unknown): void
+}
 
 /**
- * A build that is waiting. The instance travels in this, not in a promise: a thenable one is then never awaited, and
- * a chain of consumers goes on without a promise for each.
+ * A build that is waiting. The instance travels in this, not in a promise, so a thenable one is never awaited.
+ *
+ * While it waits, it stands in the place of each shared instance that it has begun. Another build that finds it there
+ * sleeps until it has moved on, and looks again.
  */
-export class Pending {
-  /** Where the build goes on, its variables, and what it waited for. */
+export class Pending implements Waiter {
+  /** Where the build goes on, its variables, the disposables made for it so far, and what it waited for. */
   step = 0
   saved: readonly unknown[] | undefined = undefined
+  newestPart: Held | undefined = undefined
   received: unknown = undefined
-  private state: 'waiting' | 'made' | 'failed' = 'waiting'
-  private result: unknown = undefined
-  /** The build that started this one. Any other waits on the promise, which keeps it in its own async context. */
-  private consumer: Pending | undefined = undefined
-  private listener: (() => void) | undefined = undefined
-  #settled: Promise<void> | undefined = undefined
-  private announce: (() => void) | undefined = undefined
+  /** Whoever started it. */
+  waiter: Waiter | undefined = undefined
+  isOver = false
+  private failure: { readonly error: unknown } | undefined = undefined
+  private sleepers: (() => void)[] | undefined = undefined
 
   constructor(
-    private readonly job: Job,
-    private readonly owner: ScopeState,
+    private readonly routine: Routine,
+    readonly scope: ScopeState,
     private readonly frame: Frame | undefined,
+    private readonly parts: Parts | undefined,
   ) {
-    job.store?.write(owner, frame, this)
-    owner.hold()
+    scope.hold()
   }
 
-  /** Never rejects. */
-  get settled(): Promise<void> {
-    if (this.state !== 'waiting') return DONE
-    this.#settled ??= new Promise((resolve) => {
-      this.announce = resolve
-    })
-    return this.#settled
-  }
-
-  /** A promise of what `use` makes of the instance, for a consumer in `scope`. */
-  map(scope: ScopeState, use: (instance: unknown) => unknown, settle: Settle = adopt): Promise<unknown> {
-    return new Promise((resolve, reject) => {
-      const listener = (): void => {
-        try {
-          settle(this.job.name, resolve, use(this.take(scope)))
-        } catch (error) {
-          reject(error)
-        }
-      }
-      if (this.#unclaimed) this.listener = listener
-      else void this.settled.then(listener)
-    })
-  }
-
-  get #unclaimed(): boolean {
-    return this.consumer === undefined && this.listener === undefined && this.#settled === undefined
-  }
-
-  /** The instance, for a consumer in `scope`, once `settled` has. */
-  take(scope: ScopeState): unknown {
-    if (this.state === 'failed') throw this.result
-    if (!scope.open) throw scope.endedError(this.job.name)
-    return this.result
+  /** A build that gives what `maker` puts into `store`. */
+  static behind(maker: Pending, name: string, store: Store, owner: ScopeState, frame: Frame | undefined): Pending {
+    const sleep = (build: Pending): Pending => build.until(maker.moved(), 1, undefined, undefined)
+    const look: Routine['build'] = (_scope, _frame, _parts, build) => {
+      const found = store.read(owner, frame)
+      if (found === maker) return sleep(build)
+      if (found !== ABSENT && !(found instanceof Pending)) return found
+      throw maker.failure === undefined ? owner.endedError(name) : maker.failure.error
+    }
+    return sleep(new Pending({ name, claims: [], build: look }, owner, frame, undefined))
   }
 
   /** Stops until a dependency is made. */
-  after(dependency: Pending, step: number, saved: readonly unknown[] | undefined): this {
-    this.step = step
-    this.saved = saved
-    if (dependency.#unclaimed) dependency.consumer = this
-    else void dependency.settled.then(() => Pending.#resumeChain(this, dependency))
-    return this
+  after(dependency: Pending, step: number, saved: readonly unknown[] | undefined, newestPart: Held | undefined): this {
+    dependency.waiter = this
+    return this.stop(step, saved, newestPart)
   }
 
   /** Stops until a factory's or a callback's promise settles. */
-  until(work: unknown, step: number, saved: readonly unknown[] | undefined): this {
+  until(work: unknown, step: number, saved: readonly unknown[] | undefined, newestPart: Held | undefined): this {
+    Promise.resolve(work).then(
+      (value) => this.made(value),
+      (error: unknown) => this.failed(error),
+    )
+    return this.stop(step, saved, newestPart)
+  }
+
+  /** What it waited for has come. */
+  made(received: unknown): void {
+    const { routine, scope } = this
+    let result: unknown
+    this.received = received
+    try {
+      result = routine.build(scope, this.frame, this.parts, this)
+      if (result !== this && !scope.open) throw scope.endedError(routine.name)
+    } catch (error) {
+      // The function has discarded its parts itself.
+      this.newestPart = undefined
+      this.failed(error)
+      return
+    }
+    if (this.sleepers !== undefined) this.wakeSleepers()
+    if (result === this) return
+    this.isOver = true
+    this.waiter?.made(result)
+    scope.release()
+  }
+
+  /** A failure leaves each place empty, so that the next resolve tries again. */
+  failed(error: unknown): void {
+    const { routine, scope, frame, newestPart } = this
+    this.isOver = true
+    this.failure = { error }
+    for (const store of routine.claims[this.step] ?? []) {
+      const owner = store.ownerFor(scope)
+      if (store.read(owner, frame) === this) store.write(owner, frame, ABSENT)
+    }
+    if (newestPart !== undefined) discardParts(newestPart, error)
+    this.wakeSleepers()
+    this.waiter?.failed(error)
+    scope.release()
+  }
+
+  private stop(step: number, saved: readonly unknown[] | undefined, newestPart: Held | undefined): this {
     this.step = step
     this.saved = saved
-    Promise.resolve(work).then(
-      (value) => {
-        this.received = value
-        Pending.#resumeChain(this, undefined)
-      },
-      (error: unknown) => {
-        this.#settle('failed', error)
-        Pending.#resumeChain(this.consumer, this)
-      },
-    )
+    this.newestPart = newestPart
     return this
   }
 
-  static #resumeChain(first: Pending | undefined, dependency: Pending | undefined): void {
-    for (let next = first, done = dependency; next !== undefined; done = next, next = next.consumer) {
-      const { job, owner, frame } = next
-      try {
-        if (done !== undefined) next.received = done.take(owner)
-        const result = job.build(owner, frame, next)
-        if (result === next) return
-        if (!owner.open) throw owner.endedError(job.name)
-        next.#settle('made', result)
-      } catch (error) {
-        next.#settle('failed', error)
-      }
-    }
+  /** A promise, so that each sleeper goes on in its own asynchronous context. */
+  private moved(): Promise<void> {
+    return new Promise((wake) => {
+      this.sleepers ??= []
+      this.sleepers.push(wake)
+    })
   }
 
-  /** A failure leaves the place empty, so that the next resolve tries again. */
-  #settle(state: 'made' | 'failed', result: unknown): void {
-    this.job.store?.write(this.owner, this.frame, state === 'made' ? result : ABSENT)
-    this.state = state
-    this.result = result
-    this.announce?.()
-    this.listener?.()
-    this.owner.release()
+  private wakeSleepers(): void {
+    for (const wake of this.sleepers ?? []) wake()
+    this.sleepers = undefined
   }
 }
 

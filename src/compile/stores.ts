@@ -5,7 +5,7 @@ import type { PlanNode } from '../graph/node.js'
 import { enclosing } from '../scope/keyed.js'
 import { readSlot, writeSlot } from '../scope/slots.js'
 import { ABSENT, type ScopeState } from '../scope/state.js'
-import type { Store } from './getter.js'
+import type { Store } from './contracts.js'
 import { Pending } from './pending.js'
 
 export function slotStore({ id, lifetime }: PlanNode, slot: number): Store {
@@ -20,6 +20,17 @@ export function slotStore({ id, lifetime }: PlanNode, slot: number): Store {
   }
 }
 
+export function persistedStore({ id }: PlanNode): Store {
+  return {
+    ownerFor: (scope) => scope.unit as ScopeState,
+    read: ({ details }) => {
+      const instances = details?.persisted?.instances
+      return instances?.has(id) ? instances.get(id) : ABSENT
+    },
+    write: (owner, _frame, value) => owner.host?.persistedState(owner).instances.set(id, value),
+  }
+}
+
 export function singletonStore(root: ScopeState): Store {
   let instance: unknown = ABSENT
   return {
@@ -31,10 +42,10 @@ export function singletonStore(root: ScopeState): Store {
   }
 }
 
-export function weakStore(node: PlanNode, nobody: ScopeState): Store {
+export function weakStore(node: PlanNode, outsideScopes: ScopeState): Store {
   let instance: WeakRef<object> | Pending | undefined
   return {
-    ownerFor: () => nobody,
+    ownerFor: () => outsideScopes,
     read: () => (instance instanceof WeakRef ? instance.deref() : instance) ?? ABSENT,
     write: (_owner, _frame, value) => {
       instance = undefined

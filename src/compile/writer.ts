@@ -7,13 +7,15 @@ export const makerOf = (source: string): Maker => new Function('values', source)
  * values, property names) arrives as an argument.
  */
 export class Writer {
-  readonly #lines: string[] = []
-  readonly #names = new Map<unknown, string>()
+  readonly lines: string[] = []
   readonly values: unknown[] = []
+  /** How many variables hold something that is still needed. Lowering it frees the newer ones. */
+  inUse = 0
+  readonly #names = new Map<unknown, string>()
   #variables = 0
 
   add(...lines: string[]): void {
-    this.#lines.push(...lines)
+    this.lines.push(...lines)
   }
 
   /** The name under which the text can use `value`. */
@@ -24,30 +26,24 @@ export class Writer {
     return name
   }
 
-  /** A new local variable. */
   variable(): string {
-    return `v${this.#variables++}`
+    this.#variables = Math.max(this.#variables, this.inUse + 1)
+    return `v${this.inUse++}`
   }
 
-  get variables(): string[] {
-    return Array.from({ length: this.#variables }, (_, index) => `v${index}`)
+  variables(count = this.inUse): string[] {
+    return Array.from({ length: count }, (_, index) => `v${index}`)
   }
 
-  /** The body of a function that takes `values` and gives the function written here. `opening` comes first in that. */
-  source(parameters: string, opening: readonly string[] = []): string {
+  /** The body of a function that takes `values` and gives the function written here. */
+  source(parameters: string): string {
     return [
       "'use strict'",
       ...this.values.map((_value, index) => `const k${index} = values[${index}]`),
       `return function build(${parameters}) {`,
-      ...this.variables.map((name) => `let ${name}`),
-      ...opening,
-      ...this.#lines,
+      ...this.variables(this.#variables).map((name) => `let ${name}`),
+      ...this.lines,
       '}',
-    ].join('\n')
-  }
-
-  /** V8 shares type feedback between functions of equal text. The id keeps each `new` monomorphic. */
-  compile(source: string, id: number): unknown {
-    return makerOf(`${source} // ${id}`)(this.values)
+    ].join(';\n')
   }
 }

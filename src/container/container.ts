@@ -1,87 +1,137 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { Compiler } from '../compile/compiler.js'
 import type { Dependency, Resolved } from '../declare/dependencies.js'
 import { isKey, type Key } from '../declare/keys.js'
-import type { Module, ModuleHook } from '../declare/module.js'
-import { checkDuration, ScopeKind, SESSION } from '../declare/scope-kinds.js'
-import { disposalFailed, type Failure, logs } from '../errors/running.js'
+import { Module, ServicesOnly } from '../declare/module.js'
+import { checkCount, checkDuration, ScopeKind, SESSION } from '../declare/scope-kinds.js'
+import { markAsOurs } from '../errors/copies.js'
+import { aborted, closed, disposalFailed, type Failure, logs } from '../errors/running.js'
 import type { ScopesError } from '../errors/scopes-error.js'
 import { invalidOption } from '../errors/wiring.js'
 import { dependenciesFirst, obtain, reachable } from '../graph/collections.js'
 import { type Description, describe } from '../graph/describe.js'
-import type { PlanNode } from '../graph/node.js'
+import { unknownOptions } from '../graph/options.js'
 import { Plan } from '../graph/plan.js'
 import { kindOf } from '../scope/diagnostics.js'
 import { end } from '../scope/disposal.js'
 import { KeyedScopes } from '../scope/keyed.js'
-import { ScopeState } from '../scope/state.js'
-import type { Runtime, Scope } from '../scope/types.js'
+import { LiveScope } from '../scope/live-scope.js'
+import { borrow } from '../scope/ownership.js'
+import { ignore } from '../scope/promises.js'
+import type { RunOptions, Scope } from '../scope/scope.js'
+import type { InProgress, Patience, Runtime, ScopeState } from '../scope/state.js'
+import { checkWork, runJob } from '../scope/unit-of-work.js'
 import { consoleLogger } from './console-logger.js'
-import { Deadline } from './deadline.js'
-import { drain } from './drain.js'
+import { Deadline, GRACE } from './deadline.js'
+import { drain, isUnfinished } from './drain.js'
+import { ModuleHooks } from './module-hooks.js'
+import { waitPatiently } from './patience.js'
 import type { Container, ContainerOptions, ScopeCounts } from './types.js'
 import { ModuleView } from './view.js'
 
-export const DEFAULT_CLOSE_TIMEOUT = 10_000
+const DEFAULT_CLOSE_TIMEOUT = 10_000
+
+const isWork = (scope: ScopeState): boolean =>
+  scope.host !== undefined || scope.details?.isJob === true || scope.holds > 0
+
+export function checkOptions(options: ContainerOptions): void {
+  checkDuration('closeTimeout', options.closeTimeout)
+  checkDuration('disposeTimeout', options.disposeTimeout)
+  checkCount('startConcurrency', options.startConcurrency)
+  if (typeof (options.strict ?? false) !== 'boolean') throw invalidOption('strict', 'true or false')
+  for (const name of ['overrides', 'profiles'] as const) {
+    if (options[name] !== undefined && !Array.isArray(options[name])) throw invalidOption(name, 'an array')
+  }
+}
 
 /** The container, with the parts that the plugin needs. Constructing it checks the graph and makes nothing. */
 export class RootContainer implements Container {
   readonly plan: Plan
-  readonly runtime: Runtime
+  readonly runtime: Runtime & { readonly keyed: KeyedScopes }
   readonly compiler: Compiler
+  /** The hooks and handlers that are running in all requests: one may not have opened its scope yet. */
+  readonly steps = { running: 0 }
+  /** What boot has failed with. Undoing it may take a while. */
+  bootFailure: { readonly error: unknown } | undefined
   readonly #views = new Map<Module, ModuleView>()
   readonly #view: ModuleView
-  readonly #started: Module[] = []
+  readonly #modules: ModuleHooks
+  readonly #logged = new Set<ScopesError>()
   #starting: Promise<void> | undefined
+  /** Set as soon as closing begins, which for an application is before it waits for its requests. */
+  #closingBegun: { readonly deadline: Deadline; readonly hooks: Promise<Failure[]> } | undefined
   #closing: Promise<void> | undefined
 
   constructor(
     module: Module,
-    readonly options: ContainerOptions,
+    public options: ContainerOptions,
   ) {
-    checkDuration('closeTimeout', options.closeTimeout)
-    for (const name of ['overrides', 'profiles'] as const) {
-      if (options[name] !== undefined && !Array.isArray(options[name])) throw invalidOption(name, 'an array')
-    }
+    checkOptions(options)
     this.plan = new Plan(module, options)
     const runtime = {
       root: undefined as unknown as ScopeState,
       keyed: new KeyedScopes(this.plan.within),
       suppliable: this.plan.catalogue.registry.suppliable,
-      borrowed: new Set(this.plan.nodes.flatMap(({ op }) => (op.type === 'constant' ? [op.value] : []))),
-      current: new AsyncLocalStorage<{ scope: ScopeState }>(),
+      borrowed: new WeakSet<object>(),
+      current: new AsyncLocalStorage<InProgress>(),
+      uses: this.plan.uses,
+      watchDisposer: undefined,
       logger: options.logger ?? consoleLogger,
       app: undefined,
     }
+    for (const { op } of this.plan.nodes) if (op.type === 'constant') borrow(runtime.borrowed, op.value)
     this.runtime = runtime
     this.#view = this.viewOf(module)
-    runtime.root = new ScopeState(this.#view, undefined, undefined, undefined)
+    runtime.root = new LiveScope(this.#view, undefined, undefined)
     runtime.keyed.pool(SESSION).options = options.session ?? {}
-    this.compiler = new Compiler(this.plan.uses, runtime, new ScopeState(this.#view, undefined, undefined, undefined))
+    this.compiler = new Compiler(this.plan.uses, runtime, new LiveScope(this.#view, undefined, undefined))
+    this.#modules = new ModuleHooks(this.plan, this.compiler)
+  }
+
+  /** The services and hooks that boot is waiting for. */
+  get waitingFor(): string[] {
+    const singletons = [...this.compiler.singletons.inProgress].map(({ name }) => name)
+    return [...singletons, this.#modules.starting?.name ?? []].flat()
   }
 
   viewOf(module: Module): ModuleView {
-    return obtain(this.#views, module, () => new ModuleView(module, this, this.runtime))
+    return obtain(this.#views, module, () => {
+      const own = module instanceof Module ? ServicesOnly.unwrap(module) : module
+      if (!this.plan.modules.includes(own))
+        throw invalidOption('The option module', 'a module of this application', own)
+      return new ModuleView(own, this, this.runtime)
+    })
   }
 
   /** Reports every fault, or else makes the singletons and starts the modules. A failure undoes what was done. */
-  async start(moreFaults?: readonly ScopesError[]): Promise<void> {
+  async start(otherFaults?: readonly ScopesError[]): Promise<void> {
     try {
-      this.plan.seal(moreFaults)
+      this.plan.seal(otherFaults, this.options.strict)
+      for (const warning of this.plan.warnings.filter((one) => !this.#logged.has(one))) {
+        this.#logged.add(warning)
+        this.runtime.logger.warn(`[${warning.code}] ${warning.message}`)
+      }
       this.#starting ??= this.#start()
       await this.#starting
     } catch (error) {
-      await this.dispose().catch((failure: unknown) => this.runtime.logger.error({ err: failure }, logs.disposal))
+      this.bootFailure ??= { error }
+      await this.undoBoot()
       throw error
     }
   }
 
+  /** Starts nothing more, and ends what has been started. Failures are logged, since boot has its own error. */
+  async undoBoot(): Promise<void> {
+    await this.dispose().catch((failure: unknown) => this.runtime.logger.error({ err: failure }, logs.disposal))
+  }
+
   resolve<D extends Dependency>(dependency: D): Resolved<D> {
-    return this.#view.resolve(this.compiler.nobody, dependency) as Resolved<D>
+    return this.#view.resolve(this.compiler.outsideScopes, dependency) as Resolved<D>
   }
 
   resolveAsync<D extends Dependency>(dependency: D): Promise<Resolved<D>> {
-    return this.#view.resolveAsync(this.compiler.nobody, dependency) as Promise<Resolved<D>>
+    return this.#view.resolveAsync(this.compiler.outsideScopes, dependency) as Promise<Resolved<D>>
   }
 
   has(key: Key): boolean {
@@ -89,7 +139,7 @@ export class RootContainer implements Container {
   }
 
   describe(): Description {
-    return describe(this.plan)
+    return describe(this.plan, this.compiler.singletons.times)
   }
 
   openScopes(): ScopeCounts {
@@ -103,40 +153,42 @@ export class RootContainer implements Container {
     return this.runtime.root.createScope(kind)
   }
 
-  async runInScope<T>(work: (scope: Scope) => T): Promise<Awaited<T>> {
-    const scope = this.runtime.root.createScope()
-    scope.more.managed = true
-    const commitAfter = async (): Promise<Awaited<T>> => {
-      const result = await work(scope)
-      await scope.commit()
-      return result
-    }
-    let result: Awaited<T>
-    try {
-      result = await (this.plan.uses.current ? this.runtime.current.run({ scope }, commitAfter) : commitAfter())
-    } catch (error) {
-      scope.fail(error)
-      // The work's own error is the one that the caller must see.
-      await scope.dispose().catch((failure: unknown) => scope.logger.error({ err: failure }, logs.disposal))
-      throw error
-    }
-    await scope.dispose()
-    return result
+  async runInScope<T>(work: (scope: Scope) => T, options?: RunOptions): Promise<Awaited<T>> {
+    checkWork(work)
+    const view = options?.module === undefined ? this.#view : this.viewOf(options.module)
+    const scope = LiveScope.openUnit(view, this.runtime.root, undefined)
+    scope.ensureDetails().isJob = true
+    return await runJob(scope, work)
+  }
+
+  async idle(): Promise<void> {
+    // A scope ends a moment after its response.
+    await nextTurn()
+    const isBusy = (): boolean => this.runtime.root.children.some((scope) => isWork(scope) && isUnfinished(scope))
+    await new Deadline(Number.POSITIVE_INFINITY).until(() => this.steps.running === 0 && !isBusy())
   }
 
   async endScope(kind: ScopeKind, ...keys: string[]): Promise<void> {
-    if (!(kind instanceof ScopeKind && kind.keyed)) throw invalidOption('The kind for endScope()', 'one that has a key')
+    if (!(kind instanceof ScopeKind && kind.keyed)) {
+      throw invalidOption('The kind for endScope()', 'one that has a key', kind)
+    }
     await this.runtime.keyed.end(this.runtime.root, kind, keys)
   }
 
-  dispose(): Promise<void> {
-    return this.close(new Deadline(this.options.closeTimeout ?? DEFAULT_CLOSE_TIMEOUT))
+  /** Starts the clock of `closeTimeout`, and tells the modules. */
+  beginClosing(): Deadline {
+    if (this.#closingBegun === undefined) {
+      const deadline = new Deadline(this.options.closeTimeout ?? DEFAULT_CLOSE_TIMEOUT)
+      this.compiler.singletons.stopped = !this.compiler.booted
+      this.#closingBegun = { deadline, hooks: this.#tellModules(this.#patience(deadline)) }
+    }
+    return this.#closingBegun.deadline
   }
 
   /** Only the first call hears of failures. */
-  close(deadline: Deadline): Promise<void> {
-    if (this.#closing !== undefined) return this.#closing.catch(() => {})
-    this.#closing = this.#close(deadline)
+  dispose(): Promise<void> {
+    if (this.#closing !== undefined) return this.#closing.catch(ignore)
+    this.#closing = this.#close(this.beginClosing())
     return this.#closing
   }
 
@@ -147,45 +199,47 @@ export class RootContainer implements Container {
   async #start(): Promise<void> {
     // Following deferred edges too makes a singleton early enough for a constructor that calls its `lazy` at once.
     const singletons = this.plan.nodes.filter((node) => node.lifetime === 'singleton')
-    await this.compiler.startSingletons(dependenciesFirst(singletons, (node) => node.deps))
+    const ordered = dependenciesFirst(singletons, (node) => node.deps)
+    await this.compiler.singletons.start(ordered, this.options.startConcurrency)
     this.compiler.booted = true
-    for (const module of this.plan.modules) {
-      await this.#runHook(module, module.onStart)
-      this.#started.push(module)
-    }
+    await this.#modules.start(() => this.#closingBegun === undefined)
+    if (this.#closingBegun !== undefined) throw closed('the application')
   }
 
-  async #runHook(module: Module, hook: ModuleHook | undefined): Promise<void> {
-    if (hook === undefined) return
-    const entry = this.compiler.entry(this.plan.hooks.get(hook)?.get(module) as PlanNode)
-    await this.runInScope(async (scope) => {
-      await hook.fn(...((await entry.resolveAsync(scope as ScopeState)) as unknown[]))
-    })
+  #patience(deadline: Deadline): Patience {
+    return (name, work) => waitPatiently(name, work, deadline, this.options.disposeTimeout, this.runtime.logger)
+  }
+
+  async #tellModules(patience: Patience): Promise<Failure[]> {
+    const { starting } = this.#modules
+    if (starting !== undefined) {
+      // A module that finishes starting within a moment is stopped like the others.
+      starting.scope.ensureDetails().abort(aborted('closing'))
+      await new Deadline(GRACE).allows(starting.work.then(() => nextTurn(), ignore))
+    }
+    return this.#modules.close('onClosing', patience)
   }
 
   async #close(deadline: Deadline): Promise<void> {
     const { root } = this.runtime
-    const failures: Failure[] = []
+    const patience = this.#patience(deadline)
+    const failures = [...((await this.#closingBegun?.hooks) ?? [])]
     // Modules stop first, since they are what starts new jobs.
-    for (const module of this.#started.toReversed()) {
-      await this.#runHook(module, module.onStop).catch((error) =>
-        failures.push({ name: `onStop of ${module.name}`, error }),
-      )
-    }
-    await drain(
-      root,
-      deadline,
-      (scope) => scope.host !== undefined || scope.extras?.managed === true || scope.holds > 0,
-    )
-    this.compiler.nobody.open = false
-    await end(root, (_root, more) => failures.push(...more))
+    failures.push(...(await this.#modules.close('onStop', patience)))
+    await drain(root, deadline, isWork)
+    this.compiler.outsideScopes.open = false
+    this.runtime.watchDisposer = patience
+    await end(root, (_root, others) => failures.push(...others))
     if (failures.length > 0) throw disposalFailed(failures)
   }
 }
 
+markAsOurs(RootContainer)
+
 /** Checks a module's whole graph, makes its singletons and starts it. For jobs: the plugin makes its own. */
 export async function createContainer(module: Module, options: ContainerOptions = {}): Promise<Container> {
   const container = new RootContainer(module, options)
+  container.plan.warn(unknownOptions(options))
   await container.start()
   return container
 }

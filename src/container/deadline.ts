@@ -1,7 +1,10 @@
 import { setTimeout as delay } from 'node:timers/promises'
-import { LONGEST_TIMER } from '../scope/pool.js'
+import { LONGEST_TIMER } from '../scope/promises.js'
 
 const POLL = 5
+
+/** How long work gets to finish once it has been told to stop. */
+export const GRACE = 1000
 
 /** The moment at which closing stops waiting. */
 export class Deadline {

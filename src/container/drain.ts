@@ -1,15 +1,14 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { aborted, logs } from '../errors/running.js'
 import { endAndLog } from '../scope/disposal.js'
-import type { ScopeState } from '../scope/state.js'
-import { Deadline } from './deadline.js'
+import { noteError, type ScopeState } from '../scope/state.js'
+import { Deadline, GRACE } from './deadline.js'
 
-/** How long disposers get once the deadline has passed. */
-const GRACE = 1000
+export const isUnfinished = (scope: ScopeState): boolean => scope.open || scope.ending !== undefined
 
 /** Stops anything from waiting for a scope whose disposer hangs. */
 function giveUpOn(scope: ScopeState): void {
-  scope.more.ending = undefined
+  scope.ending = undefined
 }
 
 /**
@@ -22,16 +21,15 @@ export async function drain(
   running: (scope: ScopeState) => boolean,
   busy: () => boolean = () => false,
 ): Promise<ScopeState[]> {
-  const left = (): ScopeState[] =>
-    root.children.filter((scope) => running(scope) && (scope.open || scope.extras?.ending))
+  const left = (): ScopeState[] => root.children.filter((scope) => running(scope) && isUnfinished(scope))
   if (await deadline.until(() => !busy() && left().length === 0)) return []
 
   const scopes = left()
   root.logger.warn({ scopes: scopes.length }, logs.closeTimeout(deadline.milliseconds))
   for (const scope of scopes) {
     const reason = aborted('closing')
-    if (scope.open) scope.fail(reason)
-    scope.more.abort(reason)
+    if (scope.open) noteError(scope, reason)
+    scope.ensureDetails().abort(reason)
   }
   await nextTurn()
   if (!(await new Deadline(GRACE).allows(Promise.all(scopes.map(endAndLog))))) scopes.forEach(giveUpOn)

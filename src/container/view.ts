@@ -6,20 +6,21 @@ import { needsScope, wouldPileUp } from '../errors/running.js'
 import { obtain } from '../graph/collections.js'
 import { type PlanNode, sourceOf, stepsOf } from '../graph/node.js'
 import type { Plan } from '../graph/plan.js'
-import type { ScopeState } from '../scope/state.js'
-import type { Runtime, View } from '../scope/types.js'
+import type { Runtime, ScopeState, View } from '../scope/state.js'
 
 /** What a view resolves with. */
 export interface Engine {
   readonly plan: Plan
   readonly compiler: Compiler
-  readonly runtime: Runtime
+  viewOf(module: Module): ModuleView
 }
+
+export type Asked = Dependency | readonly Dependency[]
 
 function refuseWithoutScope(node: PlanNode): void {
   for (const need of node.needs?.keys() ?? []) {
     const trail = sourceOf(node, need)
-    if (need !== 'disposable' && need !== 'piling') throw needsScope(stepsOf(trail))
+    if (need !== 'disposable' && need !== 'manyDisposables') throw needsScope(stepsOf(trail))
     throw wouldPileUp((trail.at(-1) as PlanNode).name)
   }
 }
@@ -28,15 +29,32 @@ function refuseWithoutScope(node: PlanNode): void {
 export class ModuleView implements View {
   readonly #entries = new WeakMap<object, Entry>()
   readonly #declared = new WeakMap<object, PlanNode>()
+  readonly #widened = new Map<Module, ModuleView>()
   // Callers tend to ask for the same thing again, and a comparison is cheaper than a lookup.
-  #lastAsked: unknown = this
-  #lastEntry: Entry | undefined
+  private lastAsked: unknown = this
+  private lastEntry: Entry | undefined = undefined
 
   constructor(
     readonly module: Module,
     private readonly engine: Engine,
     readonly runtime: Runtime,
+    /** Modules that are asked, in turn, for what `module` does not see. */
+    private readonly others: readonly Module[] = [],
   ) {}
+
+  of(module: Module): ModuleView {
+    return this.engine.viewOf(module)
+  }
+
+  /** This view, and besides what `module` sees. */
+  or(module: Module): ModuleView {
+    if (module === this.module || this.others.includes(module)) return this
+    return obtain(
+      this.#widened,
+      module,
+      () => new ModuleView(this.module, this.engine, this.runtime, [...this.others, module]),
+    )
+  }
 
   /** Has boot check a handler's or hook's dependency list. */
   declare(deps: readonly Dependency[], label: string): PlanNode {
@@ -44,18 +62,8 @@ export class ModuleView implements View {
   }
 
   /** The entry for one dependency, or for a list of them. */
-  entry(asked: Dependency | readonly Dependency[], label?: string): Entry {
-    if (asked === this.#lastAsked) return this.#lastEntry as Entry
-    let entry = this.#entries.get(asked)
-    if (entry === undefined) {
-      entry = this.engine.compiler.entry(
-        this.#declared.get(asked) ?? this.engine.plan.lookUp(this.module, asked, label),
-      )
-      this.#entries.set(asked, entry)
-    }
-    this.#lastAsked = asked
-    this.#lastEntry = entry
-    return entry
+  entry(asked: Asked, label?: string): Entry {
+    return asked === this.lastAsked ? (this.lastEntry as Entry) : this.#findEntry(asked, label)
   }
 
   resolve(scope: ScopeState, dependency: Dependency): unknown {
@@ -72,5 +80,26 @@ export class ModuleView implements View {
     } catch (error) {
       return Promise.reject(error)
     }
+  }
+
+  #findEntry(asked: Asked, label: string | undefined): Entry {
+    const entry = obtain(this.#entries, asked, () =>
+      this.engine.compiler.entry(this.#declared.get(asked) ?? this.#lookUp(asked, label)),
+    )
+    this.lastAsked = asked
+    this.lastEntry = entry
+    return entry
+  }
+
+  #lookUp(asked: Asked, label: string | undefined): PlanNode {
+    const faults: unknown[] = []
+    for (const module of [this.module, ...this.others]) {
+      try {
+        return this.engine.plan.lookUp(module, asked, label)
+      } catch (error) {
+        faults.push(error)
+      }
+    }
+    throw faults[0]
   }
 }

@@ -3,16 +3,26 @@ import type { Member } from './binding-data.js'
 import type { Dependency } from './dependencies.js'
 import type { Class } from './keys.js'
 
+/** Fastify's route options, and the route's own dependencies. */
+export interface RouteOptions<D extends readonly Dependency[] = readonly Dependency[]> extends RouteShorthandOptions {
+  /** The method receives these after `request` and `reply`. They are built for this route alone. */
+  readonly inject?: D | undefined
+}
+
+/** The route options that all routes of a controller share. */
+export type ControllerOptions = RouteShorthandOptions
+
 export interface MethodRoute {
   readonly method: string
   readonly path: string
   readonly handler: string | symbol
-  readonly options: RouteShorthandOptions
+  readonly options: RouteOptions
 }
 
 /** What decorators have recorded about one class, without its ancestors. */
 export interface Annotations {
   prefix?: string
+  options?: ControllerOptions | undefined
   readonly parameters: Map<number, Dependency>
   readonly members: Member[]
   readonly routes: MethodRoute[]
@@ -23,7 +33,11 @@ const symbols = Symbol as { metadata?: symbol }
 symbols.metadata ??= Symbol.for('Symbol.metadata')
 const METADATA = symbols.metadata
 
-const recorded = new WeakMap<object, Annotations>()
+// A guard that a second copy of the library has recorded must not go missing, so all copies keep one record.
+const RECORDED = Symbol.for('fastify-scopes.annotations')
+const shared = globalThis as { [RECORDED]?: WeakMap<object, Annotations> }
+shared[RECORDED] ??= new WeakMap()
+const recorded = shared[RECORDED]
 
 /** The record for a class (legacy decorators) or for its metadata object (standard ones). */
 export function annotate(owner: object): Annotations {

@@ -8,7 +8,7 @@ export interface Outcome {
   readonly committed: boolean
   /** The client left first. */
   readonly aborted: boolean
-  /** What the work threw, if anything. */
+  /** What the work threw, or gave to `scope.fail()`, if anything. */
   readonly error: unknown
 }
 
@@ -24,6 +24,11 @@ export interface Persistence<T, State> {
   load(instance: T, state: State): void
   /** Brings state that an older version stored up to this one. */
   migrate?(state: unknown, version: number): NoInfer<State>
+  /**
+   * With `'queue'`, the requests of one session that use the service take turns, so no write is lost. That makes the
+   * service asynchronous. By default the later of two simultaneous writes wins.
+   */
+  readonly concurrent?: 'overwrite' | 'queue' | undefined
 }
 
 export type Lifetime =
@@ -41,6 +46,7 @@ export type Callable = (...args: unknown[]) => unknown
 export type Source =
   | { readonly type: 'class'; readonly class: Constructor; readonly deps: readonly Dependency[] | undefined }
   | { readonly type: 'factory'; readonly fn: Callable; readonly deps: readonly Dependency[]; readonly async: boolean }
+  | { readonly type: 'resource'; readonly fn: Callable; readonly deps: readonly Dependency[] }
   | { readonly type: 'value'; readonly value: unknown }
   | { readonly type: 'alias'; readonly target: Dependency }
   | { readonly type: 'supplied' }
@@ -57,19 +63,29 @@ export interface Profile {
   readonly negated: boolean
 }
 
+/** From `.when()`, which is direct, or from `.whenWithin()`. */
+export interface Condition {
+  readonly key: Key
+  readonly direct: boolean
+}
+
 export interface BindingData {
   readonly key: Key
   readonly source: Source
+  readonly statesSource: boolean
   readonly decorates: boolean
+  readonly external: boolean
   readonly members: readonly Member[]
   readonly profiles: readonly Profile[]
   readonly onCreate: readonly { readonly fn: Callable; readonly async: boolean }[]
   readonly onCommit: readonly Callable[]
+  readonly onRollback: readonly Callable[]
   readonly onDestroy: readonly Callable[]
   readonly lifetime: Lifetime | undefined
   readonly name: string | undefined
   readonly clash: 'append' | 'ifMissing' | 'replace' | undefined
-  readonly condition: { readonly key: Key; readonly direct: boolean } | undefined
+  /** It applies where any of them holds, or everywhere if there are none. */
+  readonly conditions: readonly Condition[]
   readonly persistence: Persistence<unknown, unknown> | undefined
 }
 
@@ -77,16 +93,23 @@ export function bindingData(key: Key, decorates: boolean): BindingData {
   return {
     key,
     source: { type: 'class', class: key as Constructor, deps: undefined },
+    statesSource: false,
     decorates,
+    external: false,
     members: [],
     profiles: [],
     onCreate: [],
     onCommit: [],
+    onRollback: [],
     onDestroy: [],
     lifetime: undefined,
     name: undefined,
     clash: undefined,
-    condition: undefined,
+    conditions: [],
     persistence: undefined,
   }
 }
+
+/** Whether its instances take part in their scope's commit or rollback. */
+export const commits = ({ onCommit, onRollback, source }: BindingData): boolean =>
+  onCommit.length + onRollback.length > 0 || source.type === 'resource'

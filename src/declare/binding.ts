@@ -1,5 +1,13 @@
+import { markAsOurs } from '../errors/copies.js'
 import { invalidOption } from '../errors/wiring.js'
-import { type BindingData, bindingData, type Callable, type Outcome, type Persistence } from './binding-data.js'
+import {
+  type BindingData,
+  bindingData,
+  type Callable,
+  type Condition,
+  type Outcome,
+  type Persistence,
+} from './binding-data.js'
 import type { DependenciesFor, Dependency, ResolvedList } from './dependencies.js'
 import type { Constructor, InstanceOf, Key } from './keys.js'
 import { ScopeKind, SESSION } from './scope-kinds.js'
@@ -29,7 +37,7 @@ export abstract class AnyBinding {
 /** How a key gets its instances. Immutable: each method returns a new binding. */
 export class Binding<T, K = unknown> extends AnyBinding {
   #with<U = T>(change: Partial<BindingData>): Binding<U, K> {
-    return new Binding({ ...this.data, ...change })
+    return new Binding({ ...this.data, ...change, statesSource: this.data.statesSource || 'source' in change })
   }
 
   /** Constructs the key's own class with these dependencies. */
@@ -57,6 +65,18 @@ export class Binding<T, K = unknown> extends AnyBinding {
     return this.#with({ source: { type: 'factory', fn: fn as Callable, deps, async: true } })
   }
 
+  /**
+   * Binds what a library lends to a callback, such as a transaction. `use` hands the instance over. Its promise
+   * resolves at the commit and rejects at the rollback, and the commit waits for the promise that `fn` returns.
+   * @example bind(Transaction).toResource([Database], (use, db) => db.transaction().execute(use)).perRequest()
+   */
+  toResource<const D extends readonly Dependency[]>(
+    deps: D,
+    fn: (use: (instance: T) => Promise<void>, ...args: ResolvedList<D>) => PromiseLike<unknown>,
+  ): Binding<T, K> {
+    return this.#with({ source: { type: 'resource', fn: fn as Callable, deps } })
+  }
+
   /** An existing value. The container does not dispose it unless `.onDestroy` is given. */
   toValue(value: T): Binding<T, K> {
     return this.#with({ source: { type: 'value', value } })
@@ -70,6 +90,11 @@ export class Binding<T, K = unknown> extends AnyBinding {
   /** Given to each scope by `scope.supply`, or as the argument of a `factory`. */
   supplied(): Binding<T, K> {
     return this.#with({ source: { type: 'supplied' } })
+  }
+
+  /** The container does not own the value, so it never calls the value's own dispose method. */
+  external(): Binding<T, K> {
+    return this.#with({ external: true })
   }
 
   /** One instance for each injection, disposed with the scope that owns its consumer. The default. */
@@ -114,7 +139,7 @@ export class Binding<T, K = unknown> extends AnyBinding {
 
   /** One instance for each scope of a kind from `defineScope`. */
   per(kind: ScopeKind): Binding<T, K> {
-    if (!(kind instanceof ScopeKind)) throw invalidOption('The argument of .per()', 'a kind from defineScope()')
+    if (!(kind instanceof ScopeKind)) throw invalidOption('The argument of .per()', 'a kind from defineScope()', kind)
     return this.#with({ lifetime: kind })
   }
 
@@ -123,6 +148,9 @@ export class Binding<T, K = unknown> extends AnyBinding {
     const { name, version, save, load } = persistence
     if (!name || !Number.isInteger(version) || typeof save !== 'function' || typeof load !== 'function') {
       throw invalidOption('The argument of .persist()', '{ name, version, save, load }, with a whole version')
+    }
+    if (![undefined, 'overwrite', 'queue'].includes(persistence.concurrent)) {
+      throw invalidOption('The option concurrent of .persist()', "'queue' or 'overwrite'")
     }
     return this.#with({ persistence: persistence as Persistence<unknown, unknown> })
   }
@@ -152,6 +180,14 @@ export class Binding<T, K = unknown> extends AnyBinding {
     return this.#with({ onCommit: [...this.data.onCommit, callback('onCommit', fn)] })
   }
 
+  /**
+   * Runs, awaited, for an instance that will not commit: for a request, before the first byte of the error.
+   * `reason` is what the work threw, if anything.
+   */
+  onRollback(fn: (instance: T, reason: unknown) => unknown): Binding<T, K> {
+    return this.#with({ onRollback: [...this.data.onRollback, callback('onRollback', fn)] })
+  }
+
   /** Runs, awaited, when the scope ends, in place of `Symbol.asyncDispose` or `Symbol.dispose`. */
   onDestroy(fn: (instance: T, outcome: Outcome) => unknown): Binding<T, K> {
     return this.#with({ onDestroy: [...this.data.onDestroy, callback('onDestroy', fn)] })
@@ -178,16 +214,25 @@ export class Binding<T, K = unknown> extends AnyBinding {
     return this.#with({ clash: 'replace' })
   }
 
-  /** Applies only where `consumer` asks directly. */
+  /** Applies only where `consumer` asks directly. Call it again to name another. */
   when(consumer: Key): Binding<T, K> {
-    return this.#with({ condition: { key: consumer, direct: true } })
+    return this.#also({ key: consumer, direct: true })
   }
 
   /** Applies anywhere in the transient part of the graph below `ancestor`. */
   whenWithin(ancestor: Key): Binding<T, K> {
-    return this.#with({ condition: { key: ancestor, direct: false } })
+    return this.#also({ key: ancestor, direct: false })
+  }
+
+  #also(condition: Condition): Binding<T, K> {
+    const others = this.data.conditions.filter(
+      ({ key, direct }) => key !== condition.key || direct !== condition.direct,
+    )
+    return this.#with({ conditions: [...others, condition] })
   }
 }
+
+markAsOurs(AnyBinding)
 
 function callback(method: string, fn: unknown): Callable {
   if (typeof fn !== 'function') throw invalidOption(`The argument of .${method}()`, 'a function')

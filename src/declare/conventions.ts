@@ -1,6 +1,7 @@
 import { readdir } from 'node:fs/promises'
 import { join, resolve, sep } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
+import { isFromAnotherCopy } from '../errors/copies.js'
 import { loadFailed } from '../errors/wiring.js'
 import { type AnyBinding, type Binding, bind } from './binding.js'
 import { type Class, isClass, lineage } from './keys.js'
@@ -57,7 +58,10 @@ export function bindAll(namespaces: Namespaces, { base, where, as }: Convention 
 
 /** The modules among the exports, for `imports`. */
 export function modulesIn(namespaces: Namespaces): Module[] {
-  return exportsOf(namespaces).filter((value) => value instanceof Module)
+  // One from a second copy of the library is kept, so that boot reports it.
+  const isModule = (value: unknown): value is Module =>
+    value instanceof Module || (isFromAnotherCopy(value) && 'binds' in (value as object))
+  return exportsOf(namespaces).filter(isModule)
 }
 
 const SCRIPT = /\.[cm]?[jt]s$/

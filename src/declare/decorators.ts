@@ -1,8 +1,8 @@
 import 'reflect-metadata'
-import type { RouteShorthandOptions } from 'fastify'
 import { invalidOption } from '../errors/wiring.js'
-import { type Annotations, annotate } from './annotations.js'
+import { type Annotations, annotate, type ControllerOptions, type RouteOptions } from './annotations.js'
 import type { Dependency } from './dependencies.js'
+import type { RouteMethod } from './module.js'
 
 /** Works as a legacy and as a standard decorator. */
 export type Decorator = (target: object | undefined, context?: unknown, position?: unknown) => void
@@ -39,28 +39,43 @@ export function Injectable(): Decorator {
 }
 
 /** Names the dependency of a constructor parameter or a field, or those of a method to call after construction. */
-export function Inject(dependency: Dependency, ...more: Dependency[]): Decorator {
+export function Inject(dependency: Dependency, ...others: Dependency[]): Decorator {
   return (target, context, position) => {
     const { annotations, name, isMethod } = decorated(target, context, position)
-    if (typeof position !== 'number') annotations.members.push({ name, call: isMethod, deps: [dependency, ...more] })
+    if (typeof position !== 'number') annotations.members.push({ name, call: isMethod, deps: [dependency, ...others] })
     else if (name === undefined) annotations.parameters.set(position, dependency)
     else throw invalidOption(`@Inject for the method ${String(name)}`, 'on the method, listing all its dependencies')
   }
 }
 
-/** Marks a class whose methods are routes, all below `prefix`. */
-export function Controller(prefix = ''): Decorator {
+/**
+ * Marks a class whose methods are routes, all below `prefix`. Each of its routes gets `options`: hooks add up, `config`
+ * and `schema` merge by key, and otherwise the route wins. Without decorators, write `static routeOptions = { … }`.
+ */
+export function Controller(prefix = '', options?: ControllerOptions): Decorator {
   return (target, context) => {
-    decorated(target, context, undefined).annotations.prefix = prefix
+    Object.assign(decorated(target, context, undefined).annotations, { prefix, options })
   }
 }
 
-/** Serves a controller's method at `path`, with Fastify's own route options. */
-export type RouteDecorator = (path?: string, options?: RouteShorthandOptions) => Decorator
+/** A legacy or standard decorator for a method that takes the dependencies `D` after `request` and `reply`. */
+export interface InjectingDecorator<D extends readonly Dependency[]> {
+  (target: object, name: string | symbol, descriptor: { readonly value?: RouteMethod<D> }): void
+  (method: RouteMethod<D>, context: { readonly kind: 'method' }): void
+}
+
+/** Serves a controller's method at `path`, with Fastify's own route options and `inject`. */
+export interface RouteDecorator {
+  <const D extends readonly Dependency[]>(
+    path: string,
+    options: RouteOptions<D> & { readonly inject: D },
+  ): InjectingDecorator<D>
+  (path?: string, options?: ControllerOptions): Decorator
+}
 
 const routeFor =
   (method: string): RouteDecorator =>
-  (path = '', options = {}) =>
+  (path: unknown = '', options: RouteOptions = {}): Decorator =>
   (target, context, position) => {
     const { annotations, name } = decorated(target, context, position)
     if (typeof path !== 'string') throw invalidOption(`The path of the route ${String(name)}`, 'a string')

@@ -1,3 +1,4 @@
+import { markAsOurs } from '../errors/copies.js'
 import type { Class, InstanceOf, Key } from './keys.js'
 import type { ScopeKind } from './scope-kinds.js'
 
@@ -24,6 +25,7 @@ export type Shape =
   | { readonly form: 'all'; readonly key: Key }
   | { readonly form: 'value'; readonly value: unknown }
   | { readonly form: 'scopeKey'; readonly kind: ScopeKind }
+  | { readonly form: 'bundle'; readonly fields: Readonly<Record<PropertyKey, Dependency>> }
   | SettingShape
   | DeferredShape
 
@@ -39,6 +41,8 @@ export class Form<out T = unknown> {
     this.shape = shape
   }
 }
+
+markAsOurs(Form)
 
 /** Anything that can stand in a dependency list and gives a `T`. */
 export type Dependency<T = unknown> = Key<T> | Form<T>
@@ -87,6 +91,14 @@ export const fresh = <D extends Dependency>(inner: D): Form<Resolved<D>> => new 
 
 /** The constant. */
 export const value = <T>(constant: T): Form<T> => new Form({ form: 'value', value: constant })
+
+/**
+ * One object that holds several dependencies, for a constructor or factory that takes them by name.
+ * @example static inject = [bundle({ users: Users, log: LOGGER })] as const
+ */
+export const bundle = <const F extends Readonly<Record<string, Dependency>>>(
+  fields: F,
+): Form<{ -readonly [Name in keyof F]: Resolved<F[Name]> }> => new Form({ form: 'bundle', fields })
 
 /** The key of the session or tenant that the consumer lives in. */
 export const scopeKey = (kind: ScopeKind): Form<string> => new Form({ form: 'scopeKey', kind })

@@ -1,3 +1,4 @@
+import { markAsOurs } from '../errors/copies.js'
 import { invalidOption } from '../errors/wiring.js'
 import type { Callable } from './binding-data.js'
 import type { Dependency, ResolvedList } from './dependencies.js'
@@ -31,6 +32,8 @@ export class Interceptor {
   ) {}
 }
 
+markAsOurs(Interceptor)
+
 /**
  * Wraps the methods of every matching service in the application. `match` is a key, a base class, or a predicate
  * written as an arrow function. List the rule in a module's `binds`.
@@ -48,7 +51,7 @@ export function intercept<const D extends readonly Dependency[]>(
 ): Interceptor
 export function intercept(match: unknown, deps: readonly Dependency[], around: unknown): Interceptor {
   if ((typeof match !== 'function' && !isKey(match)) || !Array.isArray(deps) || typeof around !== 'function') {
-    throw invalidOption('The arguments of intercept()', 'a key or predicate, a dependency list and a function')
+    throw invalidOption('The arguments of intercept()', 'a key or predicate, a dependency list and a function', match)
   }
   // A `function` has a prototype just as a class does, but only a class's cannot be reassigned.
   const isPredicate =

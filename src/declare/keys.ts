@@ -1,3 +1,4 @@
+import { markAsOurs } from '../errors/copies.js'
 import { invalidOption } from '../errors/wiring.js'
 
 /** A key for something that is not a class. Made by {@link token}. */
@@ -11,7 +12,16 @@ export class Token<out T = unknown> {
     readonly generic?: Token,
     readonly argument?: Key,
   ) {}
+
+  /** @internal How many generic keys are nested in it. */
+  get nesting(): number {
+    let count = 0
+    for (let key = this.argument; key !== undefined; key = key instanceof Token ? key.argument : undefined) count++
+    return count
+  }
 }
+
+markAsOurs(Token)
 
 /** Any class whose instances are `T`: abstract ones and those with a private constructor too. */
 // biome-ignore lint/complexity/noBannedTypes: no construct signature admits a private constructor

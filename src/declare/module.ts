@@ -1,5 +1,7 @@
-import type { FastifyInstance, HTTPMethods, RouteShorthandOptions } from 'fastify'
+import type { FastifyInstance, HTTPMethods } from 'fastify'
+import { markAsOurs } from '../errors/copies.js'
 import { invalidOption } from '../errors/wiring.js'
+import type { RouteOptions } from './annotations.js'
 import type { AnyBinding, CheckInject } from './binding.js'
 import type { Callable } from './binding-data.js'
 import type { Dependency, ResolvedList } from './dependencies.js'
@@ -19,7 +21,7 @@ export class Route {
     readonly path: string,
     readonly controller: Class,
     readonly handler: string | symbol,
-    readonly options: RouteShorthandOptions,
+    readonly options: RouteOptions,
   ) {}
 }
 
@@ -41,7 +43,9 @@ export class ModuleHook {
 
 export interface ModuleOptions<Controllers = readonly Class[]> {
   readonly name: string
-  /** Modules whose exports this one sees. Their routes are served too. */
+  /** Every module sees its exports without importing it, once any module has. */
+  readonly global?: boolean | undefined
+  /** Modules whose exports this one sees. Their routes are served too, unless you write `servicesOf(module)`. */
   readonly imports?: readonly Module[]
   readonly binds?: Binds
   /** Keys, and imported modules, that importers of this module see. */
@@ -52,13 +56,18 @@ export interface ModuleOptions<Controllers = readonly Class[]> {
   readonly setup?: (app: FastifyInstance) => unknown
   /** Runs at boot, after the singletons are made and the modules it imports have started. */
   readonly onStart?: ModuleHook
+  /** Runs as soon as closing begins, before it waits for requests and jobs: the place to stop taking work. */
+  readonly onClosing?: ModuleHook
   /** Runs at shutdown, before the modules it imports stop. */
   readonly onStop?: ModuleHook
 }
 
+export const MODULE_HOOKS = ['onStart', 'onClosing', 'onStop'] as const
+
 /** A named group of bindings and routes, made by {@link defineModule}. */
 export class Module {
   readonly name: string
+  readonly global: boolean
   readonly imports: readonly Module[]
   readonly binds: Binds
   readonly exports: readonly (Key | Module)[]
@@ -66,6 +75,7 @@ export class Module {
   readonly routes: readonly (Route | Mount)[]
   readonly setup: ModuleOptions['setup']
   readonly onStart: ModuleHook | undefined
+  readonly onClosing: ModuleHook | undefined
   readonly onStop: ModuleHook | undefined
 
   constructor(options: ModuleOptions) {
@@ -75,12 +85,14 @@ export class Module {
       if (!Array.isArray(entries)) throw invalidOption(`The ${field} of module ${name}`, 'an array')
       return Object.freeze([...entries])
     }
-    const hook = (field: 'onStart' | 'onStop'): ModuleHook | undefined => {
+    const hook = (field: (typeof MODULE_HOOKS)[number]): ModuleHook | undefined => {
       const given = options[field]
       if (given === undefined || given instanceof ModuleHook) return given
-      throw invalidOption(`The ${field} of module ${name}`, 'a moduleHook(deps, fn)')
+      throw invalidOption(`The ${field} of module ${name}`, 'a moduleHook(deps, fn)', given)
     }
     this.name = name
+    if (typeof (options.global ?? false) !== 'boolean') throw invalidOption(`global in module ${name}`, 'true or false')
+    this.global = options.global ?? false
     this.imports = list('imports', options.imports)
     this.binds = list<Binds[number]>('binds', options.binds)
     this.exports = list('exports', options.exports)
@@ -88,6 +100,7 @@ export class Module {
     this.routes = list('routes', options.routes)
     this.setup = options.setup
     this.onStart = hook('onStart')
+    this.onClosing = hook('onClosing')
     this.onStop = hook('onStop')
     const stray = Object.keys(options).find((field) => !Object.hasOwn(this, field))
     if (stray !== undefined) {
@@ -95,6 +108,25 @@ export class Module {
     }
     Object.freeze(this)
   }
+}
+
+/** An import of a module's exports alone, made by {@link servicesOf}. */
+export class ServicesOnly extends Module {
+  /** The module itself, whichever way it is imported. */
+  static unwrap(module: Module): Module {
+    return module instanceof ServicesOnly ? ServicesOnly.unwrap(module.imports[0] as Module) : module
+  }
+}
+
+markAsOurs(Module, Route, Mount, ModuleHook)
+
+/**
+ * For `imports`: a module's exports, without its routes or its `setup`.
+ * @example defineModule({ name: 'mail', imports: [servicesOf(users)] })
+ */
+export function servicesOf(module: Module): Module {
+  // Boot reports anything else, such as the `undefined` of a circular import, with its place.
+  return module instanceof Module ? new ServicesOnly({ name: module.name, imports: [module] }) : module
 }
 
 /** Declares a module. A configurable module is a function that returns one. */
@@ -107,18 +139,36 @@ export function defineModule<const C extends readonly Class[] = []>(
 type MethodName<T> = { [M in keyof T]: T[M] extends (...args: never) => unknown ? M : never }[keyof T] &
   (string | symbol)
 
+/** A method that can take what a route with the option `inject: D` passes. */
+export type RouteMethod<D extends readonly Dependency[]> = (
+  request: never,
+  reply: never,
+  ...deps: ResolvedList<D>
+) => unknown
+
+/** Demands that the method takes the route's own dependencies. */
+type CheckRouteInject<Method, D extends readonly Dependency[]> = D extends readonly []
+  ? unknown
+  : Method extends RouteMethod<D>
+    ? unknown
+    : { readonly inject: { readonly 'does not fit the parameters after request and reply': never } }
+
 /**
  * Serves a controller's method, without decorators.
  * @example route('GET', '/orders/:id', OrdersController, 'show')
  */
-export function route<C extends Class>(
+export function route<
+  C extends Class,
+  M extends MethodName<InstanceOf<C>> = MethodName<InstanceOf<C>>,
+  const D extends readonly Dependency[] = [],
+>(
   method: HTTPMethods | readonly HTTPMethods[],
   path: string,
   controller: C & CheckInject<C>,
-  handler: MethodName<InstanceOf<C>>,
-  options: RouteShorthandOptions = {},
+  handler: M,
+  options?: RouteOptions<D> & NoInfer<CheckRouteInject<InstanceOf<C>[M], D>>,
 ): Route {
-  return new Route(method, path, controller, handler, options)
+  return new Route(method, path, controller, handler, options ?? {})
 }
 
 /** Serves a module's routes below `prefix`, which may hold parameters. It grants no visibility. */
@@ -127,7 +177,7 @@ export function routeModule(prefix: string, module: Module): Mount {
 }
 
 /**
- * A module's `onStart` or `onStop`. It runs like a job: in a scope of its own, which commits if it succeeds.
+ * A module's `onStart`, `onClosing` or `onStop`. It runs like a job: in a scope of its own, which commits if it succeeds.
  * @example onStart: moduleHook([Database], (database) => database.migrate())
  */
 export function moduleHook<const D extends readonly Dependency[]>(

@@ -8,14 +8,14 @@ type Bindings = readonly (AnyBinding | Bindings)[]
 function restrict(bindings: Bindings, profile: Profile): AnyBinding[] {
   return bindings.flatMap((entry) => {
     if (Array.isArray(entry)) return restrict(entry, profile)
-    if (!(entry instanceof AnyBinding)) throw invalidOption('Each entry of a profile', 'a binding')
+    if (!(entry instanceof AnyBinding)) throw invalidOption('Each entry of a profile', 'a binding', entry)
     return new Binding({ ...entry.data, profiles: [...entry.data.profiles, profile] })
   })
 }
 
 /**
  * Bindings that count only when one of the named profiles is active (the `profiles` option, by default `NODE_ENV`),
- * or when a setting is set and parses to something truthy. Those in `otherwise` count when it is not so.
+ * or when a setting is set, parses to something truthy, and is no word for false. Those in `otherwise` count when it is not so.
  * @example profile('production', [bind(Mailer).toClass(Smtp)], [bind(Mailer).toClass(Outbox)])
  */
 export function profile(
@@ -25,7 +25,7 @@ export function profile(
 ): AnyBinding[] {
   const test = typeof when === 'string' ? [when] : when
   if (test instanceof Form ? test.shape.form !== 'setting' : !Array.isArray(test)) {
-    throw invalidOption('The first argument of profile()', 'a name, a list of names, or a setting()')
+    throw invalidOption('The first argument of profile()', 'a name, a list of names, or a setting()', test)
   }
   return [...restrict(binds, { when: test, negated: false }), ...restrict(otherwise, { when: test, negated: true })]
 }

@@ -1,4 +1,5 @@
 import type { FastifyRequest } from 'fastify'
+import { markAsOurs } from '../errors/copies.js'
 import { invalidOption } from '../errors/wiring.js'
 
 export interface ScopeOptions {
@@ -12,6 +13,21 @@ export interface ScopeOptions {
   readonly within?: ScopeKind | undefined
 }
 
+/**
+ * Takes a lock that all machines share, and gives the function that releases it. It should give up when `signal`
+ * aborts. The lock must lapse by itself if its holder dies.
+ */
+export type SessionLock = (name: string, signal: AbortSignal) => PromiseLike<() => unknown>
+
+export interface SessionOptions extends ScopeOptions {
+  /** Makes turns, saves and destroys exclusive across machines. Without it they are so within this process. */
+  readonly lock?: SessionLock | undefined
+  /** Milliseconds that a request waits for its turn before it gets a 503. Default: 10,000. */
+  readonly maxWait?: number | undefined
+  /** The most requests of one session that wait in this process; one more gets a 503. Default: 256. */
+  readonly maxWaiting?: number | undefined
+}
+
 /** A kind of scope, made by {@link defineScope}. */
 export class ScopeKind {
   constructor(
@@ -22,6 +38,8 @@ export class ScopeKind {
   ) {}
 }
 
+markAsOurs(ScopeKind)
+
 /** The kind behind `.perSession()`, for `scopeKey`, `scope.enter` and `container.endScope`. */
 export const SESSION: ScopeKind = new ScopeKind('session', true, {})
 
@@ -31,16 +49,28 @@ export function checkDuration(name: string, value: unknown): void {
   }
 }
 
-export function checkScopeOptions(name: string, keyed: boolean, { key, idle, max, within }: ScopeOptions): void {
+export function checkCount(name: string, value: unknown): void {
+  if (value !== undefined && !((Number.isInteger(value) || value === Number.POSITIVE_INFINITY) && Number(value) > 0)) {
+    throw invalidOption(name, 'a whole number above 0')
+  }
+}
+
+export function checkSessionOptions(options: SessionOptions): void {
+  checkScopeOptions(SESSION.name, true, options)
+  checkDuration('session.maxWait', options.maxWait)
+  checkCount('session.maxWaiting', options.maxWaiting)
+  if (options.lock !== undefined && typeof options.lock !== 'function')
+    throw invalidOption('session.lock', 'a function')
+}
+
+function checkScopeOptions(name: string, keyed: boolean, { key, idle, max, within }: ScopeOptions): void {
   const option = (field: string): string => `The option ${field} of the ${name} scope`
   if (key !== undefined && typeof key !== 'function') throw invalidOption(option('key'), 'a function')
   checkDuration(option('idle'), idle)
-  if (max !== undefined && !(Number.isInteger(max) && max > 0)) {
-    throw invalidOption(option('max'), 'a whole number above 0')
-  }
+  checkCount(option('max'), max)
   if (!keyed && (idle ?? max) !== undefined) throw invalidOption(option('key'), 'given along with idle or max')
   if (within !== undefined && !(within instanceof ScopeKind && within.keyed === keyed)) {
-    throw invalidOption(option('within'), `a kind from defineScope() ${keyed ? 'with' : 'without'} a key`)
+    throw invalidOption(option('within'), `a kind from defineScope() ${keyed ? 'with' : 'without'} a key`, within)
   }
 }
 

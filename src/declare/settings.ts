@@ -34,6 +34,9 @@ const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i
 const TRUE = new Set(['true', '1', 'yes', 'y', 'on'])
 const FALSE = new Set(['false', '0', 'no', 'n', 'off'])
 
+/** Whether `asBoolean` reads it as false. */
+export const saysFalse = (value: unknown): boolean => typeof value === 'string' && FALSE.has(value.trim().toLowerCase())
+
 function decimal(text: string): number {
   const trimmed = String(text).trim()
   return DECIMAL.test(trimmed) ? Number(trimmed) : Number.NaN

@@ -11,10 +11,12 @@ Settings come from the environment.
 Commands:
   check   Verify the wiring, and warn of unused bindings
   graph   Print the graph
+  routes  List the routes, each with the modules and hooks that it is under
 
 Options:
-  --format <mermaid|dot|json>   For graph; also --mermaid, --dot, --json. Default: mermaid
+  --format <mermaid|dot|json>   For graph; also --mermaid, --dot, --json. Default: mermaid. routes takes json
   --profile <name>              Make a profile active; may be repeated. Default: NODE_ENV
+  --strict                      Make an error of each warning
   -h, --help                    Show this
 
 Exit status: 0 if all is well, 1 for wiring problems or a file that cannot be used, 2 for a wrong command line.`

@@ -143,6 +143,53 @@ export const untrackedRoute = (route: string): ScopesError =>
       'Add routes after `await app.register(fastifyScopes, …)`.',
   )
 
+export const failedByHand = (): ScopesError =>
+  new ScopesError('FST_SCOPES_FAILED', 'The work was marked as failed by scope.fail(), so nothing more commits.')
+
+export const rolledBack = (): ScopesError =>
+  new ScopesError('FST_SCOPES_FAILED', 'The work did not succeed, and has been rolled back.')
+
+const RESOURCE_MISUSES = {
+  unused: 'ended without calling use(). Return the promise of the call that lends the instance',
+  twice: 'called use() twice. An instance is lent once, so turn off retries there',
+  early:
+    "ended while the instance was still in use, so its work is not stored. Return the promise of use(), and check the library's own timeout",
+} as const
+
+export const resourceMisused = (name: string, how: keyof typeof RESOURCE_MISUSES, cause?: unknown): ScopesError =>
+  new ScopesError('FST_SCOPES_RESOURCE', `The .toResource() callback of ${name} ${RESOURCE_MISUSES[how]}.`, {
+    path: [name],
+    ...(cause !== undefined && { cause }),
+  })
+
+const CONFLICTS = {
+  gone: 'The session has ended since this request began, so its change was not saved.',
+  overtaken: 'Another request has changed this part of the session, so the change was not saved. Try again.',
+} as const
+
+export const sessionConflict = (why: keyof typeof CONFLICTS): ScopesError =>
+  new ScopesError('FST_SCOPES_SESSION_CONFLICT', CONFLICTS[why], { statusCode: 409 })
+
+export const sessionBusy = (cause?: unknown): ScopesError =>
+  new ScopesError('FST_SCOPES_SESSION_BUSY', 'Other requests of this session are in the way. Try again shortly.', {
+    statusCode: 503,
+    ...(cause !== undefined && { cause }),
+  })
+
+export const noStoreToQueue = (name: string): ScopesError =>
+  about(
+    'FST_SCOPES_NO_SESSION',
+    name,
+    `The state "${name}" takes turns, which needs a store to load it from. Use @fastify/session, or drop \`concurrent\`.`,
+  )
+
+export const changedTooLate = (name: string): ScopesError =>
+  about(
+    'FST_SCOPES_TOO_LATE',
+    name,
+    `The state "${name}" changed after the session plugin had set its cookie. Change it before the onSend hooks.`,
+  )
+
 export const stillOpen = (counts: string): ScopesError =>
   new ScopesError('FST_SCOPES_STILL_OPEN', `Scopes are still open: ${counts}. Dispose each scope that you create.`)
 
@@ -152,15 +199,35 @@ export const notMocked = (name: string, type: string): ScopesError =>
 /** What a client may see of a fault in production. */
 export const CONCEALED = 'Internal Server Error'
 
-export const commitFailedSilently = (): Error => new Error('An onCommit callback was rejected without a reason.')
+/** Fastify takes only an Error for one. */
+export function asError(reason: unknown): Error {
+  if (reason instanceof Error) return reason
+  const { message = reason ? messageOf(reason) : 'The commit failed without a reason.' } = Object(reason)
+  return Object.assign(new Error(String(message), { cause: reason }), typeof reason === 'object' ? reason : {})
+}
+
+export const refusedHeader = (name: string): Error => new TypeError(`Node would refuse the header "${name}".`)
 
 export const logs = {
   disposal: 'A disposer failed',
+  rollback: 'A rollback failed',
   background: 'Work passed to waitUntil() failed',
+  afterCommit: 'An afterCommit() callback failed',
+  afterCommitDropped: 'The scope ended during its commit, so its afterCommit() callbacks did not run',
   lateCommit: 'A commit failed after the response had ended',
-  lateSend: 'An error came after the reply was on its way',
+  brokenOff: 'The response was broken off, since neither a success nor an error would have been true',
   restore: 'Could not put back the session state after a failed request',
+  unlock: 'Could not release the lock of a session',
+  resourceLost: 'A resource ended before its owner',
+  onCreate: (name: string): string =>
+    `The promise from an onCreate of ${name} was rejected, and nothing awaited it. Use onCreateAsync`,
+  uncommitted: (label: string, names: readonly string[]): string =>
+    `${label} succeeded, but ${names.join(', ')} did not commit. ` +
+    'Call `await scope.commit()` after work in a hijacked reply, a late hook or waitUntil(), or use scope.runInScope()',
   abandoned: (route: string, after: number): string =>
     `The scope of ${route} was still held ${after} ms after its response ended, and has been disposed`,
   closeTimeout: (after: number): string => `Work was still running ${after} ms after closing began, and has been ended`,
+  hanging: (name: string): string =>
+    `Closing has outlasted closeTimeout, and is still waiting for ${name}. Set disposeTimeout to move on`,
+  movedOn: (name: string, after: number): string => `Closing has moved on after waiting ${after} ms for ${name}`,
 }

@@ -8,6 +8,15 @@ type Reason =
   | 'CYCLE'
   | 'CAPTIVE'
   | 'TOO_DEEP'
+  | 'TOO_LARGE'
+  | 'TWO_COPIES'
+  | 'UNGUARDED'
+  | 'BOOT_TIMEOUT'
+  | 'FAILED'
+  | 'RESOURCE'
+  | 'SESSION_CONFLICT'
+  | 'SESSION_BUSY'
+  | 'TOO_LATE'
   | 'UNDECLARED'
   | 'UNDEFINED'
   | 'INVALID_BINDING'
@@ -41,15 +50,39 @@ export interface ErrorDetails {
   readonly cause?: unknown
 }
 
+const GRAPHQL = /\bisLocatedGraphQLError\b|node_modules[\\/](graphql|graphql-jit|mercurius)[\\/]/
+
+function isCalledByGraphQL(getter: () => unknown): boolean {
+  const { stackTraceLimit } = Error
+  const trace: { stack?: unknown } = {}
+  Reflect.set(Error, 'stackTraceLimit', 1)
+  Error.captureStackTrace(trace, getter)
+  Reflect.set(Error, 'stackTraceLimit', stackTraceLimit)
+  return GRAPHQL.test(String(trace.stack))
+}
+
+/**
+ * GraphQL takes any error whose `path` is an array for one of its own, and Mercurius reports an error's `errors` in
+ * its place. Programs read both as arrays, so the two fields can only be hidden from those readers.
+ */
+function defineUnlessGraphQL(error: Error, name: 'path' | 'errors', initial: readonly unknown[]): void {
+  let value = initial
+  const get = (): unknown => (isCalledByGraphQL(get) ? undefined : value)
+  const set = (other: readonly unknown[]): void => {
+    value = other
+  }
+  Object.defineProperty(error, name, { get, set, enumerable: true, configurable: true })
+}
+
 /** Every error that the library itself raises. */
 export class ScopesError extends Error {
   readonly code: ErrorCode
   /** Names of the services that lead to the fault, outermost first. */
-  readonly path: readonly string[]
+  declare readonly path: readonly string[]
   /** For `FST_SCOPES_INVALID_GRAPH`: each wiring fault. */
   readonly problems: readonly ScopesError[]
   /** For `FST_SCOPES_DISPOSAL_FAILED`: what each failing disposer threw. */
-  readonly errors: readonly unknown[]
+  declare readonly errors: readonly unknown[]
   /** The HTTP status that Fastify answers with. */
   readonly statusCode: number
 
@@ -57,9 +90,9 @@ export class ScopesError extends Error {
     super(message, 'cause' in details ? { cause: details.cause } : undefined)
     this.name = 'ScopesError'
     this.code = code
-    this.path = details.path ?? []
+    defineUnlessGraphQL(this, 'path', details.path ?? [])
     this.problems = details.problems ?? []
-    this.errors = details.errors ?? []
+    defineUnlessGraphQL(this, 'errors', details.errors ?? [])
     this.statusCode = details.statusCode ?? 500
     // The message already spells out each problem; Node would print them all again, each with a stack.
     Object.defineProperty(this, 'problems', { enumerable: false })

@@ -1,4 +1,5 @@
 // The text of every fault that boot can find.
+import { isFromAnotherCopy } from './copies.js'
 import { fault, type Step } from './path.js'
 import { messageOf, ScopesError } from './scopes-error.js'
 
@@ -101,6 +102,52 @@ export function tooDeep(path: Path, limit: number): ScopesError {
   return fault('FST_SCOPES_TOO_DEEP', what, path, 'Shorten the chain, or cut it with lazy().')
 }
 
+const GROWTHS = {
+  generic: ['needs ever larger generic keys', 'Bind the key that should end the chain, or drop the dependency.'],
+  contexts: [
+    'is built differently for too many combinations of .whenWithin() ancestors and factory arguments',
+    'Use .when() in place of .whenWithin(), or give a service on this path a shared lifetime.',
+  ],
+} as const
+
+export function tooLarge(growth: keyof typeof GROWTHS, limit: string, path: Path): ScopesError {
+  const [what, fix] = GROWTHS[growth]
+  return fault('FST_SCOPES_TOO_LARGE', `${path[0]?.name} ${what}: the limit is ${limit}.`, path, fix)
+}
+
+export function twoCopies(what: string, path: Path = []): ScopesError {
+  const fix = 'Find them with `npm ls fastify-scopes`, and keep one. A library should have it as a peer dependency.'
+  return fault(
+    'FST_SCOPES_TWO_COPIES',
+    `Two copies of fastify-scopes are loaded: ${what} is from the other.`,
+    path,
+    fix,
+  )
+}
+
+export function importCircle(position: string, module: string): ScopesError {
+  const what = `Found undefined as ${position}. This is usually a circular import: two modules import each other.`
+  const fix = [
+    `Move what the other module needs from ${module} into a module of its own, in a file of its own:`,
+    '',
+    `  ${module}-core   binds and exports those services, and imports neither`,
+    `  the other   imports: [${module}-core]`,
+    `  ${module}   imports: [${module}-core, the other]`,
+  ]
+  return fault('FST_SCOPES_UNDEFINED', what, [], fix.join('\n'))
+}
+
+export function bootTimeout(waitingFor: readonly string[], after: number): ScopesError {
+  const what = `Boot was still waiting for ${waitingFor.join(', ')} after ${after} ms (Fastify's pluginTimeout).`
+  const fix = 'Check what that connects to, or raise pluginTimeout. What boot had started is being undone.'
+  return new ScopesError('FST_SCOPES_BOOT_TIMEOUT', `${what}\n\n${fix}`, { path: waitingFor })
+}
+
+export function neverServed(): ScopesError {
+  const what = 'The option serve is false, and nothing serves the routes of the modules.'
+  return fault('FST_SCOPES_INVALID_OPTION', what, [], 'Add `app.register(scopesRoutes)` where they belong.')
+}
+
 export function needsTwin(form: string, path: Path): ScopesError {
   const what = `${form}() cannot wait for ${path.at(-1)?.name}, which is made asynchronously.`
   return fault('FST_SCOPES_ASYNC', what, path, `Use ${form}Async() and await the result.`)
@@ -135,6 +182,7 @@ export function wrongEntry(position: string, expected: string, found: unknown, p
     const fix = 'This is usually a circular import: move the shared name to a file of its own.'
     return fault('FST_SCOPES_UNDEFINED', `Found undefined as ${position}.`, path, fix)
   }
+  if (isFromAnotherCopy(found)) return twoCopies(position, path)
   const kind = found === null ? 'null' : `a value of type ${typeof found}`
   return fault('FST_SCOPES_INVALID_BINDING', `Found ${kind} as ${position}.`, path, `Put ${expected} there.`)
 }
@@ -173,6 +221,13 @@ export function settingInvalid(name: string, expected: string | undefined, path:
   return fault('FST_SCOPES_SETTING', `The setting ${name} is not valid.`, path, fix)
 }
 
+export function settingParserFailed(name: string, isSet: boolean, path: Path): ScopesError {
+  const what = `The parser of the setting ${name} failed: its schema threw${isSet ? '' : ', and the setting is not set'}.`
+  const fix =
+    'Have the schema report an issue for a value that it cannot read. Its error may quote the value, and is left out.'
+  return fault('FST_SCOPES_SETTING', what, path, fix)
+}
+
 export function settingAsync(name: string, path: Path): ScopesError {
   const fix = 'Use a synchronous parser, and do the rest in an asynchronous factory.'
   return fault('FST_SCOPES_SETTING', `The parser of the setting ${name} is asynchronous.`, path, fix)
@@ -184,16 +239,11 @@ export function noSessionPlugin(path: Path): ScopesError {
   return fault('FST_SCOPES_NO_SESSION', what, path, fix)
 }
 
-export function invalidOption(name: string, expected: string): ScopesError {
+export function invalidOption(name: string, expected: string, found?: unknown): ScopesError {
+  if (isFromAnotherCopy(found)) return twoCopies(name.replace(/^The/, 'the'))
   return new ScopesError('FST_SCOPES_INVALID_OPTION', `${name} must be ${expected}.`)
 }
 
 export function loadFailed(file: string, cause: unknown): ScopesError {
   return new ScopesError('FST_SCOPES_LOAD_FAILED', `Could not load ${file}: ${messageOf(cause)}`, { cause })
-}
-
-export const warnings = {
-  unused: (name: string, module: string): string => `${name} (module ${module}) is bound, but nothing depends on it.`,
-  neverCommits: (name: string, module: string): string =>
-    `${name} (module ${module}) has an onCommit that never runs: it outlives every request and job.`,
 }

@@ -1,16 +1,21 @@
 import type { FastifyInstance, FastifyPluginAsync, FastifyRequest } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
-import { DEFAULT_CLOSE_TIMEOUT, RootContainer } from '../container/container.js'
+import { checkOptions, RootContainer } from '../container/container.js'
 import type { Container, ContainerOptions } from '../container/types.js'
+import type { Dependency } from '../declare/dependencies.js'
 import type { Module } from '../declare/module.js'
-import { checkDuration, checkScopeOptions, SESSION } from '../declare/scope-kinds.js'
-import { invalidOption } from '../errors/wiring.js'
-import type { Scope } from '../scope/types.js'
-import { Attachment } from './attachment.js'
-import { instrument } from './instrument.js'
-import { serve } from './serve.js'
+import { checkDuration, checkSessionOptions, SESSION } from '../declare/scope-kinds.js'
+import { invalidOption, neverServed } from '../errors/wiring.js'
+import { GRAPH_OPTIONS, unknownOptions } from '../graph/options.js'
+import type { Scope } from '../scope/scope.js'
+import { Attachment } from './life/attachment.js'
+import { LIFE } from './life/request-life.js'
+import { bootStep } from './routes/boot-step.js'
+import { injectedHandler } from './routes/invoke.js'
+import { serve } from './routes/serve.js'
 import { closeWithApp } from './shutdown.js'
-import { ATTACHMENT, LIFE } from './symbols.js'
+import { Instrumenter } from './watch/instrument.js'
+import { WATCHER } from './watch/watcher.js'
 
 declare module 'fastify' {
   interface FastifyInstance {
@@ -28,25 +33,41 @@ export interface ScopesOptions extends ContainerOptions {
   readonly module?: Module | undefined
   /** A container from `createContainer`, in place of `module`. It closes with the application. */
   readonly container?: Container | undefined
+  /** Goes before the routes of the modules. */
+  readonly prefix?: string | undefined
+  /** With `false`, the modules are served where you register {@link scopesRoutes}, and not at once. */
+  readonly serve?: boolean | undefined
   /** Milliseconds after its response at which a scope that is still held is disposed. Default: five minutes. */
   readonly abandonAfter?: number | undefined
 }
 
 const DEFAULT_ABANDON_AFTER = 300_000
-const GRAPH_OPTIONS = ['module', 'settings', 'overrides', 'profiles', 'fallback', 'injectionPoints'] as const
+/** The last two are Fastify's own, for any plugin. */
+const PLUGIN_OPTIONS = ['module', 'container', 'prefix', 'serve', 'abandonAfter', 'logLevel', 'logSerializers']
+
+/** On the instance: serves the modules in a context, once. */
+const SERVE = Symbol('fastify-scopes.serve')
+
+interface Serving {
+  [SERVE]?: (context: FastifyInstance) => void
+}
 
 function readyContainer(options: ScopesOptions): RootContainer {
   const { container, session } = options
   if (!(container instanceof RootContainer) || container.runtime.app !== undefined || !container.runtime.root.open) {
-    throw invalidOption('The option container', 'an open one from createContainer() that serves no other application')
+    const expected = 'an open one from createContainer() that serves no other application'
+    throw invalidOption('The option container', expected, container)
   }
-  const late = GRAPH_OPTIONS.find((name) => options[name] !== undefined)
+  const late = (['module', ...GRAPH_OPTIONS] as const).find((name) => options[name] !== undefined)
   if (late !== undefined) throw invalidOption(`With a ready container, ${late}`, 'given to createContainer()')
   if (session?.within !== undefined && session.within !== container.plan.within(SESSION)) {
     throw invalidOption('With a ready container, session.within', 'given to createContainer()')
   }
-  checkScopeOptions(SESSION.name, true, session ?? {})
+  checkOptions(options)
+  checkSessionOptions(session ?? {})
   container.runtime.keyed.pool(SESSION).options = { ...container.options.session, ...session }
+  const given = Object.entries(options).filter(([, value]) => value !== undefined)
+  container.options = { ...container.options, ...Object.fromEntries(given) }
   return container
 }
 
@@ -54,33 +75,63 @@ async function plugin(app: FastifyInstance, options: ScopesOptions): Promise<voi
   if (app.hasRequestDecorator('scope'))
     throw invalidOption('fastify-scopes', 'registered once, and alone own request.scope')
   checkDuration('abandonAfter', options.abandonAfter)
-  checkDuration('closeTimeout', options.closeTimeout)
+  if (typeof (options.prefix ?? '') !== 'string') throw invalidOption('prefix', 'a string')
+  if (typeof (options.serve ?? true) !== 'boolean') throw invalidOption('serve', 'true or false')
   const container =
     options.container === undefined ? new RootContainer(options.module as Module, options) : readyContainer(options)
-  container.runtime.app = app
-  container.runtime.logger = options.logger ?? container.options.logger ?? app.log
+  const { plan, runtime } = container
+  runtime.app = app
+  runtime.logger = container.options.logger ?? app.log
+  plan.warn(unknownOptions(options, PLUGIN_OPTIONS))
+  plan.routes.clear()
 
   const attachment = new Attachment(app, container, options.abandonAfter ?? DEFAULT_ABANDON_AFTER)
+  const instrumenter = new Instrumenter(attachment, (handler, deps) =>
+    injectedHandler(deps as Dependency[], handler, 2),
+  )
+  const { watcher } = instrumenter
+  let isServed = false
+  const serveIn = (context: FastifyInstance): void => {
+    if (isServed) throw invalidOption('scopesRoutes', 'registered once, and with the option serve: false')
+    isServed = true
+    serve(context, plan.served, container, options.prefix)
+  }
   app.decorate('container', container as Container)
-  app.decorate(ATTACHMENT, attachment)
+  app.decorate(WATCHER, watcher)
+  app.decorate(SERVE, serveIn)
   app.decorateRequest(LIFE, null)
   app.decorateRequest('scope', {
     getter(this: FastifyRequest): Scope {
-      return attachment.lifeOf(this).scope
+      return watcher.lifeOf(this).scope
     },
   })
-  instrument(attachment)
-  closeWithApp(attachment, options.closeTimeout ?? container.options.closeTimeout ?? DEFAULT_CLOSE_TIMEOUT)
+  instrumenter.install(app)
+  closeWithApp(attachment)
   // Only now are all injected handlers known, so that one report can hold every fault before anything is made.
-  app.addHook('onReady', async () => container.start(attachment.sessions.faults(app)))
-  serve(app, container.plan.served, attachment)
+  app.addHook('onReady', async function fastifyScopes() {
+    await bootStep(app, container, 'the container', () => {
+      instrumenter.listContextHooks()
+      return container.start([...attachment.sessions.faults(app), ...(isServed ? [] : [neverServed()])])
+    })
+  })
+  if (options.serve !== false) serveIn(app)
 }
 
 /**
  * Attaches a container to the application and a scope to each request, and serves the module's routes.
- * @example await app.register(fastifyScopes, { module: shop })
+ * @example await app.register(fastifyScopes, { module: shop, strict: true })
  */
 export const fastifyScopes: FastifyPluginAsync<ScopesOptions> = fastifyPlugin(plugin, {
   name: 'fastify-scopes',
-  fastify: '5.x',
+  fastify: '5.x || >=6.0.0-alpha.0 <7',
 })
+
+/**
+ * Serves the modules later than the plugin is registered, so that the plugins in between see their routes.
+ * @example await app.register(fastifyScopes, { module, serve: false }); await app.register(swagger); app.register(scopesRoutes)
+ */
+export const scopesRoutes: FastifyPluginAsync = async (context) => {
+  const serveIn = (context as Serving)[SERVE]
+  if (serveIn === undefined) throw invalidOption('scopesRoutes', 'registered after fastifyScopes, and in its context')
+  serveIn(context)
+}

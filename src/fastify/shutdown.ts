@@ -1,24 +1,37 @@
-import { Deadline } from '../container/deadline.js'
+import type { Socket } from 'node:net'
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import type { Deadline } from '../container/deadline.js'
 import { drain } from '../container/drain.js'
-import { LONGEST_TIMER } from '../scope/pool.js'
-import type { Attachment } from './attachment.js'
-import { socketOf } from './connection.js'
-import type { RequestLife } from './life.js'
+import { LONGEST_TIMER } from '../scope/promises.js'
+import type { Attachment } from './life/attachment.js'
+import type { RequestLife } from './life/request-life.js'
+import { socketOf } from './reply/connection.js'
+import { hasQueuedResponse } from './reply/pipelines.js'
 
 /** Has `app.close()` wait for requests, up to `closeTimeout`, and then close the container. */
-export function closeWithApp(attachment: Attachment, closeTimeout: number): void {
-  const { app, container, tally, sessions } = attachment
+export function closeWithApp(attachment: Attachment): void {
+  const { app, container, sessions } = attachment
   let timer: NodeJS.Timeout | undefined
   let draining: Promise<void> | undefined
 
+  // Node can close all of a server's connections, but not those of HTTP/2 nor those that were upgraded.
+  const sockets = new Set<Socket>()
+  function forget(this: Socket): void {
+    sockets.delete(this)
+  }
+  for (const event of ['connection', 'secureConnection']) {
+    app.server.on?.(event, (socket: Socket) => sockets.add(socket.once('close', forget)))
+  }
+
   const drainRequests = async (deadline: Deadline): Promise<void> => {
-    const { root } = container.runtime
     const ended = await drain(
-      root,
+      container.runtime.root,
       deadline,
       (scope) => scope.host !== undefined,
-      () => tally.running > 0,
+      () => container.steps.running > 0,
     )
+    // A commit that was running has had its time, and its response goes out now.
+    if (ended.length > 0) await nextTurn()
     for (const { host } of ended) {
       const { request, reply } = host as RequestLife
       if (!reply?.raw.writableEnded) socketOf(request, reply)?.destroy?.()
@@ -26,20 +39,26 @@ export function closeWithApp(attachment: Attachment, closeTimeout: number): void
   }
 
   // Fastify waits for the server's connections before any `onClose` hook, so the clock has to start earlier.
-  app.addHook('preClose', async () => {
-    const deadline = new Deadline(closeTimeout)
-    attachment.closing = deadline
+  app.addHook('preClose', async function fastifyScopes() {
+    const deadline = container.beginClosing()
+    attachment.isClosing = true
     const force = (): void => {
-      draining = drainRequests(deadline)
+      draining = drainRequests(deadline).then(() => {
+        for (const socket of sockets) socket.destroy()
+      })
     }
-    timer = setTimeout(force, Math.min(closeTimeout, LONGEST_TIMER)).unref()
+    timer = setTimeout(force, Math.min(deadline.left, LONGEST_TIMER)).unref()
+    // Node takes a connection for idle as soon as its first response has ended, whatever is queued behind that.
+    await deadline.until(() => ![...sockets].some(hasQueuedResponse))
   })
 
-  app.addHook('onClose', async () => {
+  app.addHook('onClose', async function fastifyScopes() {
     clearTimeout(timer)
-    const deadline = attachment.closing ?? new Deadline(closeTimeout)
-    await (draining ?? drainRequests(deadline))
-    sessions.close()
-    await container.close(deadline)
+    await (draining ?? drainRequests(container.beginClosing()))
+    try {
+      await container.dispose()
+    } finally {
+      sessions.close()
+    }
   })
 }

@@ -6,15 +6,13 @@ import { wrongEntry } from '../errors/wiring.js'
 import { Layers } from './layers.js'
 import type { GraphOptions } from './options.js'
 import type { Problems } from './problems.js'
-import { Provider } from './provider.js'
+import { inOrder, Provider } from './provider.js'
 import { Registry } from './registry.js'
+import type { Asking } from './sight.js'
 import { Visibility } from './visibility.js'
 
-/** Who is asking for a key. */
-export interface Question {
+export interface Question extends Asking {
   readonly module: Module
-  readonly consumer: Provider | undefined
-  readonly ancestors: readonly Key[]
 }
 
 /** Answers which binding a consumer gets for a key. */
@@ -46,35 +44,21 @@ export class Catalogue {
   }
 
   /** The best bindings for the question: none if it is unbound, several if it is ambiguous. */
-  choose(key: Key, name: string | undefined, { module, consumer, ancestors }: Question): Provider[] {
-    const distance = ({ data }: Provider): number => {
-      if (data.name !== name) return Number.POSITIVE_INFINITY
-      if (data.condition === undefined) return ancestors.length
-      if (data.condition.direct) return consumer?.is(data.condition.key) ? -1 : Number.POSITIVE_INFINITY
-      const index = ancestors.indexOf(data.condition.key)
-      return index < 0 ? Number.POSITIVE_INFINITY : index
-    }
-    const inSight = this.visibility.visible(module, key)
-    const least = inSight.reduce((best, provider) => Math.min(best, distance(provider)), Number.POSITIVE_INFINITY)
-    if (Number.isFinite(least)) return inSight.filter((provider) => distance(provider) === least)
+  choose(key: Key, name: string | undefined, question: Question): readonly Provider[] {
+    const found = this.visibility.sight(question.module, key).choose(name, question)
     const generic = genericOf(key)
-    return generic === undefined ? [] : this.choose(generic, name, { module, consumer, ancestors })
+    return found.length > 0 || generic === undefined ? found : this.choose(generic, name, question)
   }
 
   /** The names that `key` is bound under in sight of `module`. */
   names(module: Module, key: Key): string[] {
-    const inSight = familyOf(key).flatMap((member) => this.visibility.visible(module, member))
+    const inSight = familyOf(key).flatMap((member) => this.visibility.sight(module, member).all)
     return [...new Set(inSight.flatMap(({ data }) => data.name ?? []))]
   }
 
   /** The `.append()` bindings of a key, and those of its generic key. */
   members(key: Key): readonly Provider[] {
-    const generic = genericOf(key)
-    if (generic === undefined || !this.registry.collections.has(generic))
-      return this.registry.collections.get(key) ?? []
-    return [...this.registry.providers].filter(
-      (provider) => provider.data.clash === 'append' && (provider.key === key || provider.key === generic),
-    )
+    return inOrder(this.registry.membersOf(key), this.registry.membersOf(genericOf(key)))
   }
 
   /** What the `fallback` option has for a key that no module binds. A shared one lives in the root module. */

@@ -25,13 +25,13 @@ function through({ op }: PlanNode, need: Need): Need | undefined {
   // The scope that `owned` opens serves as a request where there is none, but nobody can supply it.
   if (op.how === 'owned')
     return need === 'given' || need === 'persisted' || need instanceof ScopeKind ? need : undefined
-  return need === 'disposable' ? 'piling' : need
+  return need === 'disposable' ? 'manyDisposables' : need
 }
 
 function describe(holder: PlanNode, dep: PlanNode, need: Need): ScopesError {
   const trail = sourceOf(dep, need)
   const path = stepsOf([holder, ...trail])
-  if (need === 'piling' || need === 'disposable') {
+  if (need === 'manyDisposables' || need === 'disposable') {
     return pilingUp(path, (trail.findLast(({ op }) => op.type === 'deferred') ?? dep).name)
   }
   const byHand = need instanceof ScopeKind && !need.keyed

@@ -2,41 +2,54 @@ import 'reflect-metadata'
 import { annotationsOf } from '../declare/annotations.js'
 import type { Member } from '../declare/binding-data.js'
 import { type Class, isClass, lineage, nameOf } from '../declare/keys.js'
-import type { Step } from '../errors/path.js'
-import type { ScopesError } from '../errors/scopes-error.js'
+import { hiddenParameters } from '../errors/warnings.js'
 import { shortList, undeclared, untyped, wrongEntry } from '../errors/wiring.js'
+import { callsParentItself, hidesParameters, isClassSyntax } from './class-syntax.js'
 import type { GraphOptions } from './options.js'
+import type { Describe } from './problems.js'
 
-export type Report = (describe: (path: readonly Step[]) => ScopesError) => void
+export interface Report {
+  fault(describe: Describe): void
+  warn(describe: Describe): void
+}
 
 // What compilers emit for a type that has no class of its own at run time.
 const ERASED = new Set<unknown>([Object, Function, String, Number, Boolean, Symbol, BigInt, Array, Promise])
 
-const sourceOf = (type: Class): string => Function.prototype.toString.call(type)
+const hasParent = (type: Class): boolean => lineage(type).length > 1
 
 /** Whether a class with no parameters hands its arguments to its parent, as the implicit constructor does. */
-function forwardsArguments(type: Class): boolean {
-  const source = sourceOf(type)
-  return !/(^|[^.\w$])constructor\s*\(/.test(source) || /\bsuper\s*\(\s*\.\.\./.test(source)
-}
+const forwardsArguments = (type: Class): boolean => hasParent(type) && !callsParentItself(type)
 
-/** How many parameters the constructor that really runs takes. Old-style and native bases take none that matter. */
+const isBuiltIn = (type: Class): boolean => (globalThis as Record<string, unknown>)[type.name] === type
+
+/** How many parameters the constructor that really runs takes. Old-style and built-in bases take none that matter. */
 function arityOf(type: Class): number {
   for (const next of lineage(type)) {
-    if (next !== type && !sourceOf(next).startsWith('class')) break
-    if (next.length > 0 || Object.getPrototypeOf(next) === Function.prototype) return next.length
-    if (!forwardsArguments(next)) break
+    if (next !== type && (!isClassSyntax(next) || isBuiltIn(next))) break
+    if (next.length > 0 || !forwardsArguments(next)) return next.length
   }
   return 0
 }
 
+/** Whether the constructor that really runs is a function that stands in for a class, or may do. */
+function isOpaque(type: Class): boolean {
+  const last = lineage(type).find((next) => !forwardsArguments(next))
+  if (last === undefined || last.length > 0 || isClassSyntax(last) || !hidesParameters(last)) return false
+  // A wrapper usually shares or extends the prototype of what it wraps.
+  const wrapped = [last.prototype, Object.getPrototypeOf(last.prototype)]
+    .map((prototype) => (prototype as object | null)?.constructor)
+    .find((other) => other !== last && other?.name !== 'Object' && isClass(other))
+  return wrapped === undefined || arityOf(wrapped as Class) > 0 || 'inject' in wrapped
+}
+
 function complete(type: Class, list: unknown, report: Report): readonly unknown[] {
   if (!Array.isArray(list)) {
-    report((path) => wrongEntry(`the dependency list of ${nameOf(type)}`, 'an array', list, path))
+    report.fault((path) => wrongEntry(`the dependency list of ${nameOf(type)}`, 'an array', list, path))
     return []
   }
   const arity = arityOf(type)
-  if (list.length < arity) report((path) => shortList(nameOf(type), list.length, arity, path))
+  if (list.length < arity) report.fault((path) => shortList(nameOf(type), list.length, arity, path))
   return list
 }
 
@@ -54,8 +67,8 @@ function annotated(type: Class, options: GraphOptions, report: Report): readonly
   // Parameters past `required` have defaults, which stand from the first one that has no class.
   for (let index = 0; index < required || usable(index); index++) {
     if (usable(index)) list.push(named.has(index) ? named.get(index) : types?.[index])
-    else if (types === undefined) report((path) => undeclared(nameOf(type), required, true, path))
-    else report((path) => untyped(`argument ${index + 1} of ${nameOf(type)}`, path))
+    else if (types === undefined) report.fault((path) => undeclared(nameOf(type), required, true, path))
+    else report.fault((path) => untyped(`argument ${index + 1} of ${nameOf(type)}`, path))
   }
   return list
 }
@@ -73,7 +86,8 @@ export function parametersOf(type: Class, listed: unknown, options: GraphOptions
     if (next.length > 0 ? inject === undefined : !forwardsArguments(next)) break
   }
   const arity = arityOf(type)
-  if (arity > 0) report((path) => undeclared(nameOf(type), arity, annotationsOf(type) !== undefined, path))
+  if (arity > 0) report.fault((path) => undeclared(nameOf(type), arity, annotationsOf(type) !== undefined, path))
+  else if (isOpaque(type)) report.warn((path) => hiddenParameters(nameOf(type), path))
   return []
 }
 

@@ -1,12 +1,13 @@
 import { isKey, nameOf } from '../declare/keys.js'
-import { warnings } from '../errors/wiring.js'
+import { ServicesOnly } from '../declare/module.js'
+import { advice } from '../errors/warnings.js'
 import { obtain, reachable } from './collections.js'
+import { REQUEST_HOOKS } from './controllers.js'
+import { importsOf, mountsOf } from './layout.js'
 import { outlivesRequests } from './lifetimes.js'
 import type { PlanNode } from './node.js'
 import type { Plan } from './plan.js'
 import type { Provider } from './provider.js'
-import { mountsOf } from './routes.js'
-import { importsOf } from './visibility.js'
 
 export interface ModuleDescription {
   readonly id: number
@@ -25,8 +26,10 @@ export interface BindingDescription {
   readonly moduleId: number
   /** As messages write it: "singleton", "per request", …, or "value", "alias" or "supplied". */
   readonly lifetime: string
-  readonly source: 'class' | 'factory' | 'value' | 'alias' | 'supplied'
+  readonly source: 'class' | 'factory' | 'resource' | 'value' | 'alias' | 'supplied'
   readonly async: boolean
+  /** For a singleton that boot has made: the milliseconds that this took, without its dependencies. */
+  readonly startTime?: number
 }
 
 export interface EdgeDescription {
@@ -44,6 +47,10 @@ export interface RouteDescription {
   /** Ids of the bindings that a request builds, and of the longer-lived ones that those receive. */
   readonly builds: number[]
   readonly uses: number[]
+  /** The modules whose contexts it is in, and so whose `setup` covers it, outermost first. */
+  readonly modules: string[]
+  /** Its hooks, in the order in which they run. Without an application, those that a `setup` adds are not known. */
+  readonly hooks: { readonly hook: string; readonly name: string; readonly module: string | undefined }[]
 }
 
 /** The application's wiring as plain data. It holds names, never values. */
@@ -52,24 +59,33 @@ export interface Description {
   readonly bindings: BindingDescription[]
   readonly edges: EdgeDescription[]
   readonly routes: RouteDescription[]
+  /** What `strict` would refuse, then harmless advice. */
   readonly warnings: string[]
 }
+
+const isCollection = ({ op }: PlanNode): boolean => op.type === 'build' && op.make === 'list'
 
 /** The bindings that a node depends on, seen through the nodes that only join them. */
 function targetsOf(node: PlanNode, kind = 'direct'): { readonly provider: Provider; readonly kind: string }[] {
   return node.deps.flatMap((dep) => {
     if (dep.provider !== undefined) return { provider: dep.provider, kind }
-    return targetsOf(dep, dep.op.type === 'deferred' ? dep.op.how : kind === 'direct' ? 'all' : kind)
+    return targetsOf(
+      dep,
+      dep.op.type === 'deferred' ? dep.op.how : kind === 'direct' && isCollection(dep) ? 'all' : kind,
+    )
   })
 }
 
-function warningsOf(plan: Plan): string[] {
+function adviceOn(plan: Plan): string[] {
   const used = new Set<Provider>()
   for (const node of [...plan.nodes, ...plan.entries])
     for (const { provider } of targetsOf(node)) used.add(provider.origin)
-  for (const { nodes } of plan.routes.values())
-    for (const { provider } of nodes) if (provider) used.add(provider.origin)
-  const reexported = reachable([plan.root], (module) => importsOf(module).filter((one) => module.exports.includes(one)))
+  for (const { nodes } of plan.routes.all) for (const { provider } of nodes) if (provider) used.add(provider.origin)
+  const reexported = reachable([plan.root], (module) =>
+    importsOf(module).filter((one) =>
+      module.exports.some((entry) => !isKey(entry) && ServicesOnly.unwrap(entry) === one),
+    ),
+  )
   const offered = new Set([...reexported].flatMap((module) => module.exports))
 
   const found = new Set<string>()
@@ -81,20 +97,23 @@ function warningsOf(plan: Plan): string[] {
     const runsAtBoot = lifetime === 'singleton' && data.onCreate.length > 0
     const unused = wrapped.has(origin) || !used.has(origin)
     if (unused && inner === undefined && !offered.has(data.key) && !runsAtBoot)
-      found.add(warnings.unused(label, module.name))
-    if (data.onCommit.length > 0 && outlivesRequests(lifetime)) found.add(warnings.neverCommits(label, module.name))
+      found.add(advice.unused(label, module.name))
+    const idle = (['onCommit', 'onRollback'] as const).find((callback) => data[callback].length > 0)
+    if (idle !== undefined && outlivesRequests(lifetime)) found.add(advice.neverCommits(label, module.name, idle))
   }
   return [...found]
 }
 
-export function describe(plan: Plan): Description {
+export function describe(plan: Plan, startTimes: ReadonlyMap<PlanNode, number> = new Map()): Description {
   const moduleIds = new Map(plan.modules.map((module, id) => [module, id]))
   const bindings = new Map<Provider, BindingDescription>()
   // A binding's own lifetime, not that of a copy which `fresh` or `factory` makes.
   const ownFirst = plan.nodes.toSorted(
     (a, b) => Number(a.lifetime === 'transient') - Number(b.lifetime === 'transient'),
   )
-  for (const { provider, step, waits } of ownFirst) {
+  for (const node of ownFirst) {
+    const { provider, step, waits } = node
+    const time = startTimes.get(node)
     const { label, module, data } = provider as Provider
     obtain(bindings, provider as Provider, () => ({
       id: bindings.size,
@@ -104,6 +123,7 @@ export function describe(plan: Plan): Description {
       lifetime: step?.lifetime ?? '',
       source: data.source.type,
       async: waits,
+      ...(time !== undefined && { startTime: Math.round(time * 10) / 10 }),
     }))
   }
   const idOf = (provider: Provider | undefined): number => bindings.get(provider as Provider)?.id as number
@@ -118,10 +138,21 @@ export function describe(plan: Plan): Description {
   }
 
   const isBuilt = (node: PlanNode): boolean => !outlivesRequests(node.lifetime) && node.op.type !== 'supplied'
-  const routes = [...plan.routes.values()].map(({ method, url, module, nodes }): RouteDescription => {
+  const routes = plan.routes.all.map(({ method, url, module, place, nodes, hooks }): RouteDescription => {
     const reached = [...reachable(nodes, (node) => (isBuilt(node) ? node.deps : []))].filter((node) => node.provider)
     const uses = idsOf(reached.filter((node) => !isBuilt(node)))
-    return { method, url, module: module.name, builds: idsOf(reached.filter(isBuilt)), uses }
+    return {
+      method,
+      url,
+      module: module.name,
+      builds: idsOf(reached.filter(isBuilt)),
+      uses,
+      modules: (place?.under ?? []).map(({ name }) => name),
+      hooks: REQUEST_HOOKS.flatMap((kind) => hooks.filter(({ hook }) => hook === kind)).map((one) => ({
+        ...one,
+        module: one.module?.name,
+      })),
+    }
   })
 
   const modules = plan.modules.map((module, id) => ({
@@ -131,5 +162,6 @@ export function describe(plan: Plan): Description {
     exports: module.exports.map((entry) => (isKey(entry) ? nameOf(entry) : entry.name)),
     mounts: mountsOf(module).map((mount) => ({ prefix: mount.prefix, module: mount.module.name })),
   }))
-  return { modules, bindings: [...bindings.values()], edges: [...edges.values()], routes, warnings: warningsOf(plan) }
+  const warnings = [...plan.warnings.map(({ message }) => message), ...adviceOn(plan)]
+  return { modules, bindings: [...bindings.values()], edges: [...edges.values()], routes, warnings }
 }

@@ -1,25 +1,33 @@
-import { bindingData, type Callable } from '../declare/binding-data.js'
+import { bindingData, type Callable, type Condition } from '../declare/binding-data.js'
 import { familyOf, genericOf, isKey, type Key } from '../declare/keys.js'
 import { SESSION } from '../declare/scope-kinds.js'
 import { nothingToDecorate } from '../errors/wiring.js'
 import { obtain } from './collections.js'
-import { intercepted } from './intercepted.js'
+import { intercepted, interceptedAlias } from './intercepted.js'
 import type { PlannedLifetime } from './lifetimes.js'
 import type { Problems } from './problems.js'
-import { Provider } from './provider.js'
+import { inOrder, Provider } from './provider.js'
 import type { Registry } from './registry.js'
+import { Sight } from './sight.js'
 import type { Visibility } from './visibility.js'
 
 /** Wraps each binding in its decorators, then in the interception rules that match it. */
 export class Layers {
   readonly #outermost = new Map<Provider, Map<Key, Provider>>()
-  readonly #decorators = new Map<Key, Provider[]>()
+  /** By key: those of its collection, and the others. */
+  readonly #decorators = new Map<Key, { readonly members: Provider[]; readonly others: Sight }>()
+  readonly #lifetimes = new Map<Provider, PlannedLifetime>()
+  readonly #used = new Set<Provider>()
 
   constructor(
     private readonly registry: Registry,
     private readonly visibility: Visibility,
   ) {
-    for (const decorator of registry.decorators) obtain(this.#decorators, decorator.key, () => []).push(decorator)
+    for (const decorator of registry.decorators) {
+      const { members, others } = obtain(this.#decorators, decorator.key, () => ({ members: [], others: new Sight() }))
+      if (decorator.data.clash === 'append') members.push(decorator)
+      else others.add(decorator)
+    }
   }
 
   /** What consumers of `key` get when `declared` is the binding they see. */
@@ -32,6 +40,13 @@ export class Layers {
   }
 
   lifetimeOf(provider: Provider): PlannedLifetime {
+    // Layers are asked as they are made, from the inside out, so each has only one step to look down.
+    return provider.inner === undefined
+      ? this.#lifetimeOf(provider)
+      : obtain(this.#lifetimes, provider, () => this.#lifetimeOf(provider))
+  }
+
+  #lifetimeOf(provider: Provider): PlannedLifetime {
     const passed = new Set<Provider>()
     // A wrapper lives as long as what it wraps, even behind aliases.
     for (let next: Provider | undefined = provider; next !== undefined && !passed.has(next); ) {
@@ -42,9 +57,10 @@ export class Layers {
       if (source.type === 'supplied') return next === provider ? 'transient' : 'perScope'
       if (source.type !== 'alias' && data.lifetime !== undefined) return data.lifetime
       if (source.type === 'value') return 'singleton'
+      if (source.type !== 'alias' && inner !== undefined && this.#lifetimes.has(inner)) return this.lifetimeOf(inner)
       if (source.type !== 'alias') next = inner
       else if (next === provider || !isKey(source.target)) break
-      else next = this.visibility.visible(module, source.target).find((other) => other.data.name === undefined)
+      else next = this.visibility.sight(module, source.target).named(undefined)[0]
     }
     return 'transient'
   }
@@ -52,9 +68,10 @@ export class Layers {
   check(problems: Problems): void {
     for (const decorator of this.registry.decorators) {
       const { key, module, label } = decorator
+      if (this.#used.has(decorator)) continue
       const candidates = familyOf(key).flatMap((member) => [
-        ...this.visibility.visible(module, member),
-        ...(this.registry.collections.get(member) ?? []),
+        ...this.visibility.sight(module, member).all,
+        ...this.registry.membersOf(member),
       ])
       if (candidates.some((declared) => this.#applies(decorator, declared))) continue
       problems.add(nothingToDecorate({ name: label, lifetime: 'decorator', module: module.name }))
@@ -63,8 +80,17 @@ export class Layers {
 
   #applies({ data, module }: Provider, declared: Provider): boolean {
     if (data.clash === 'append') return declared.data.clash === 'append'
-    if (data.condition !== undefined && data.condition.key !== declared.data.condition?.key) return false
-    return data.name === declared.data.name && this.visibility.visible(module, declared.key).includes(declared)
+    const names = ({ key }: Condition): boolean => declared.data.conditions.some((other) => other.key === key)
+    if (data.conditions.length > 0 && !data.conditions.some(names)) return false
+    return data.name === declared.data.name && this.visibility.sight(module, declared.key).has(declared)
+  }
+
+  /** The decorators of `key` that may apply to `declared`, as they were declared. */
+  #candidates(key: Key | undefined, { data }: Provider): Provider[] {
+    const { members = [], others } = (key && this.#decorators.get(key)) ?? {}
+    const conditions = data.conditions.map((condition) => condition.key)
+    const found = [...(data.clash === 'append' ? members : []), ...(others?.mentioning(data.name, conditions) ?? [])]
+    return found.sort((a, b) => a.order - b.order)
   }
 
   #decorate(declared: Provider, key: Key): Provider {
@@ -73,15 +99,13 @@ export class Layers {
       top = new Provider(declared.data, declared.module, key)
       top.origin = declared
     }
-    const generic = genericOf(key)
-    const own = this.#decorators.get(key) ?? []
-    const decorators =
-      generic === undefined ? own : this.registry.decorators.filter((one) => one.key === key || one.key === generic)
-    for (const decorator of decorators) {
+    for (const decorator of inOrder(this.#candidates(key, declared), this.#candidates(genericOf(key), declared))) {
       if (!this.#applies(decorator, declared)) continue
       const layer = new Provider({ ...decorator.data, name: declared.data.name }, decorator.module, key)
       layer.inner = top
       layer.origin = decorator
+      this.#used.add(decorator)
+      this.lifetimeOf(layer)
       top = layer
     }
     return top
@@ -90,16 +114,19 @@ export class Layers {
   #intercept(service: Provider, declared: Provider): Provider {
     const { key } = service
     const { name, source } = declared.data
-    // An alias gives an instance that is intercepted under its own key.
-    if (source.type === 'alias' || source.type === 'supplied') return service
+    if (source.type === 'supplied') return service
+    const isAlias = service.data.source.type === 'alias'
     const info = { key, name, class: declared.class, module: declared.module.name }
+    const lifetime = isAlias ? 'transient' : undefined
     let top = service
     // The first rule declared is the first to see a call, so it goes on last.
     for (const { rule, module } of this.registry.interceptors.toReversed()) {
       if (rule.deps.includes(key) || !rule.matches(info)) continue
-      const fn: Callable = (target, ...deps) => intercepted(key, target, rule.around, deps)
+      const fn: Callable = isAlias
+        ? interceptedAlias(key, rule)
+        : (target, ...deps) => intercepted(key, target, rule, deps)
       const factory = { type: 'factory', fn, deps: [key, ...rule.deps], async: false } as const
-      const layer = new Provider({ ...bindingData(key, true), name, source: factory }, module)
+      const layer = new Provider({ ...bindingData(key, true), name, source: factory, lifetime }, module)
       layer.inner = top
       layer.intercepts = true
       top = layer

@@ -6,9 +6,9 @@ export type PlannedLifetime = Lifetime | 'persisted'
 
 /**
  * What a service demands of the scope it is made in. `given` is a value that only a request or `supply` brings,
- * `disposable` a transient that its scope must end, and `piling` an open-ended number of those.
+ * `disposable` a transient that its scope must end, and `manyDisposables` an open-ended number of those.
  */
-export type Need = 'perRequest' | 'perScope' | 'persisted' | 'given' | 'disposable' | 'piling' | ScopeKind
+export type Need = 'perRequest' | 'perScope' | 'persisted' | 'given' | 'disposable' | 'manyDisposables' | ScopeKind
 
 /** The kind that a kind's scopes live inside. */
 export type Within = (kind: ScopeKind) => ScopeKind | undefined
@@ -48,7 +48,8 @@ function livesIn(kind: ScopeKind, outer: Need, within: Within): boolean {
 export function mayHold(lifetime: PlannedLifetime, need: Need, within: Within): boolean {
   if (lifetime === 'weakSingleton') return false
   if (need === 'disposable' || lifetime === 'perScope') return true
-  if (lifetime === 'persisted') return need === 'persisted' || need === 'piling' || livesIn(SESSION, need, within)
+  if (lifetime === 'persisted')
+    return need === 'persisted' || need === 'manyDisposables' || livesIn(SESSION, need, within)
   if (lifetime === 'perRequest') return !(need instanceof ScopeKind) || need.keyed
   if (!(lifetime instanceof ScopeKind)) return false
   if (lifetime.keyed) return livesIn(lifetime, need, within)

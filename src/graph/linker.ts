@@ -7,7 +7,7 @@ import { ambiguous, misuse, wrongEntry } from '../errors/wiring.js'
 import type { Catalogue, Question } from './catalogue.js'
 import { membersOf } from './class-dependencies.js'
 import { PLAIN } from './context.js'
-import { type Deferred, listOp, type PlanNode } from './node.js'
+import { bundleOp, type Deferred, listOp, type PlanNode } from './node.js'
 import type { Nodes } from './nodes.js'
 import type { GraphOptions } from './options.js'
 import type { Problems } from './problems.js'
@@ -98,8 +98,9 @@ export class Linker {
       return this.#key(dependency, undefined, site)
     }
     const step = { name: nameOf(dependency), lifetime }
-    return this.nodes.shared(dependency, 'built in', () =>
-      this.nodes.create({ type: 'builtIn', key: dependency }, [], step),
+    const { optional } = site
+    return this.nodes.shared(dependency, `built in ${optional}`, () =>
+      this.nodes.create({ type: 'builtIn', key: dependency, optional }, [], step),
     )
   }
 
@@ -125,6 +126,7 @@ export class Linker {
     const found = catalogue.choose(key, name, questionAt(site))
     const declared = found[0] ?? (name === undefined ? catalogue.fallback(key, module, !site.optional) : undefined)
     if (declared !== undefined && found.length < 2) {
+      if (!this.nodes.admits(key, site)) return this.nodes.create(BROKEN)
       const provider = catalogue.layers.outermost(declared, key)
       const node = this.nodes.of(provider, site, consumerAt(site))
       if (!site.optional || node.op.type !== 'supplied') return node
@@ -160,6 +162,8 @@ export class Linker {
         return this.#constant(shape.value)
       case 'all':
         return this.#all(shape.key, site)
+      case 'bundle':
+        return this.#bundle(shape.fields, site)
       case 'deferred':
         return this.#deferred(shape, site)
       case 'scopeKey': {
@@ -170,16 +174,37 @@ export class Linker {
       }
       case 'setting': {
         const reading = readSetting(shape, this.catalogue.registry.settings, site.optional)
-        if (reading.problem === undefined) return this.#constant(reading.value)
+        if (reading.problem === undefined) {
+          if (reading.warning !== undefined) this.problems.warnings.at(site.holder, reading.warning)
+          return this.#constant(reading.value)
+        }
         this.problems.at(site.holder, reading.problem)
         return this.nodes.create(BROKEN)
       }
     }
   }
 
+  #bundle(fields: unknown, site: Site): PlanNode {
+    if (
+      typeof fields !== 'object' ||
+      fields === null ||
+      Array.isArray(fields) ||
+      fields instanceof Form ||
+      isKey(fields)
+    ) {
+      return this.#wrong(fields, 'bundle({ name: Key, … })', site)
+    }
+    const within = site.position === undefined ? 'the bundle' : site.position()
+    const wanted = Object.entries(fields).map(([name, dependency]) => ({
+      dependency,
+      position: () => `${name} in ${within}`,
+    }))
+    return this.nodes.create(bundleOp(Object.keys(fields)), this.list(wanted, { ...site, optional: false }))
+  }
+
   #all(asked: Key, site: Site): PlanNode {
     const key = this.#close(asked, site)
-    if (key === undefined) return this.nodes.create(BROKEN)
+    if (key === undefined || !this.nodes.admits(key, site)) return this.nodes.create(BROKEN)
     const members = this.catalogue
       .members(key)
       .map((declared) => this.nodes.of(this.catalogue.layers.outermost(declared, key), site, consumerAt(site)))

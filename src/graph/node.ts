@@ -1,4 +1,4 @@
-import type { BindingData, Member } from '../declare/binding-data.js'
+import type { BindingData, Member, Persistence } from '../declare/binding-data.js'
 import type { Deferral } from '../declare/dependencies.js'
 import type { Key } from '../declare/keys.js'
 import type { ScopeKind } from '../declare/scope-kinds.js'
@@ -9,13 +9,15 @@ import type { Provider } from './provider.js'
 /** Makes an instance from the node's first `arity` dependencies; the rest go to its `members`. */
 export interface Build {
   readonly type: 'build'
-  readonly make: 'new' | 'call' | 'await' | 'list'
+  readonly make: 'new' | 'call' | 'await' | 'lend' | 'list'
   readonly target: unknown
   readonly arity: number
   readonly members: readonly Member[]
-  readonly callbacks: Pick<BindingData, 'onCreate' | 'onCommit' | 'onDestroy'>
+  readonly callbacks: Pick<BindingData, 'onCreate' | 'onCommit' | 'onRollback' | 'onDestroy'>
   /** Whether the container calls the instance's own dispose method. */
   readonly owns: boolean
+  /** No other binding that passes the instance on may call that either. */
+  readonly external: boolean
 }
 
 /** Gives a function (or a map of them) that resolves the node's dependencies later. */
@@ -38,14 +40,21 @@ export type Op =
   | { readonly type: 'alias' }
   | { readonly type: 'constant'; readonly value: unknown }
   | { readonly type: 'supplied'; readonly key: Key; readonly optional: boolean }
-  | { readonly type: 'builtIn'; readonly key: Key }
+  | { readonly type: 'builtIn'; readonly key: Key; readonly optional: boolean }
   | { readonly type: 'scopeKey'; readonly kind: ScopeKind }
   | { readonly type: 'argument'; readonly index: number }
 
-export const NO_CALLBACKS: Build['callbacks'] = { onCreate: [], onCommit: [], onDestroy: [] }
+const NO_CALLBACKS: Build['callbacks'] = { onCreate: [], onCommit: [], onRollback: [], onDestroy: [] }
 
 export function listOp(arity: number): Build {
-  return { type: 'build', make: 'list', target: undefined, arity, members: [], callbacks: NO_CALLBACKS, owns: false }
+  const plain = { members: [], callbacks: NO_CALLBACKS, owns: false, external: false }
+  return { type: 'build', make: 'list', target: undefined, arity, ...plain }
+}
+
+/** Puts its dependencies into one object, under these names. */
+export function bundleOp(names: readonly string[]): Build {
+  const target = (...values: unknown[]): object => Object.fromEntries(names.map((name, index) => [name, values[index]]))
+  return { ...listOp(names.length), make: 'call', target }
 }
 
 /** One way of getting one value. A binding has several nodes when its graph depends on where it is injected. */
@@ -84,7 +93,19 @@ export class PlanNode {
   /** Whether it starts asynchronous work of its own. */
   get awaits(): boolean {
     const { op } = this
-    return op.type === 'build' && (op.make === 'await' || op.callbacks.onCreate.some((callback) => callback.async))
+    if (op.type !== 'build') return false
+    return (
+      op.make === 'await' || op.make === 'lend' || this.takesTurns || op.callbacks.onCreate.some(({ async }) => async)
+    )
+  }
+
+  /** How its instance is loaded from the session. A copy that `fresh` makes is not. */
+  get persistence(): Persistence<unknown, unknown> | undefined {
+    return this.lifetime === 'persisted' ? this.provider?.data.persistence : undefined
+  }
+
+  get takesTurns(): boolean {
+    return this.persistence?.concurrent === 'queue'
   }
 }
 
@@ -110,7 +131,7 @@ export function sourceOf(node: PlanNode, need: Need): PlanNode[] {
   for (let next: PlanNode | undefined = node; next !== undefined; ) {
     trail.push(next)
     const via: PlanNode | undefined = next.needs?.get(sought)
-    if (sought === 'piling' && !via?.needs?.has('piling')) sought = 'disposable'
+    if (sought === 'manyDisposables' && !via?.needs?.has('manyDisposables')) sought = 'disposable'
     next = via !== undefined && trail.includes(via) ? undefined : via
   }
   return trail

@@ -1,6 +1,7 @@
 import { BINDING } from '../declare/built-ins.js'
+import { type Key, Token } from '../declare/keys.js'
 import type { Step } from '../errors/path.js'
-import { misuse } from '../errors/wiring.js'
+import { misuse, tooLarge } from '../errors/wiring.js'
 import type { Catalogue } from './catalogue.js'
 import { obtain } from './collections.js'
 import { Contexts, PLAIN } from './context.js'
@@ -10,6 +11,12 @@ import type { Problems } from './problems.js'
 import type { Provider } from './provider.js'
 import { BROKEN, type Recipe, recipeOf, type Wanted } from './recipe.js'
 import type { Site } from './site.js'
+
+/** How deep generic keys may be nested, as in `List.of(List.of(Order))`, which is 2. */
+const MOST_NESTED = 64
+/** How many links may be made in contexts and for nested generic keys, and how many more for each binding. */
+const MOST_DERIVED = 30_000
+const DERIVED_PER_BINDING = 20
 
 /** A node whose dependencies are still to be linked. */
 export interface Unlinked {
@@ -30,6 +37,8 @@ export class Nodes {
   #batch: PlanNode[] = []
   #undo: (() => unknown)[] = []
   #count = 0
+  #derived = 0
+  #overgrown = false
   readonly #variants = new Map<Provider, Variants>()
   readonly #shared = new WeakMap<object, Map<string, PlanNode>>()
 
@@ -61,6 +70,20 @@ export class Nodes {
     })
   }
 
+  /** Whether the graph may grow by a link to `key`. Contexts and generic keys could make it grow without end. */
+  admits(key: Key, { context, holder }: Site): boolean {
+    const nesting = key instanceof Token ? key.nesting : 0
+    if (nesting < 2 && context === PLAIN) return true
+    const limit = MOST_DERIVED + DERIVED_PER_BINDING * this.catalogue.registry.providers.size
+    if (!this.#overgrown && nesting <= MOST_NESTED && ++this.#derived <= limit) return true
+    if (!this.#overgrown) {
+      const stated = nesting > MOST_NESTED ? `${MOST_NESTED} levels` : `${limit} such dependencies`
+      this.problems.at(holder, (path) => tooLarge(nesting > 1 ? 'generic' : 'contexts', stated, path))
+    }
+    this.#overgrown = true
+    return false
+  }
+
   /** The node that gives `provider`'s instance to `consumer` at this site. */
   of(provider: Provider, site: Site, consumer: Provider | undefined): PlanNode {
     let node: PlanNode | undefined
@@ -84,7 +107,7 @@ export class Nodes {
       nodes.set(variant, node)
       this.#undo.push(() => nodes.delete(variant))
       const { ancestors } = this.catalogue.registry
-      const names = ancestors.size === 0 ? [] : [...ancestors].filter((key) => provider.is(key))
+      const names = ancestors.size === 0 ? [] : provider.identities.filter((key) => ancestors.has(key))
       const below = names.length === 0 ? context : this.contexts.of(context.args, [...names, ...context.ancestors])
       const inside = { ...site, module: provider.module, context: below, holder: node, outer, optional: false, fresh }
       this.unlinked.push({ site: inside, wanted: recipe.wanted })
@@ -102,6 +125,8 @@ export class Nodes {
     const [batch, steps] = [this.#batch, this.#undo]
     this.#batch = []
     this.#undo = []
+    this.#derived = 0
+    this.#overgrown = false
     return {
       batch,
       undo: () => {
@@ -113,7 +138,10 @@ export class Nodes {
   #variantsOf(provider: Provider, firstNode: () => PlanNode | undefined): Variants {
     return obtain(this.#variants, provider, () => {
       this.#undo.push(() => this.#variants.delete(provider))
-      const recipe = recipeOf(provider, this.options, (describe) => this.problems.atFuture(firstNode, describe))
+      const recipe = recipeOf(provider, this.options, {
+        fault: (describe) => this.problems.atFuture(firstNode, describe),
+        warn: (describe) => this.problems.warnings.atFuture(firstNode, describe),
+      })
       return { number: this.#count, recipe, nodes: new Map() }
     })
   }

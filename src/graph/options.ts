@@ -2,7 +2,9 @@ import type { AnyBinding } from '../declare/binding.js'
 import type { Dependency } from '../declare/dependencies.js'
 import type { Fallback } from '../declare/fallback.js'
 import type { Class } from '../declare/keys.js'
-import type { ScopeOptions } from '../declare/scope-kinds.js'
+import type { SessionOptions } from '../declare/scope-kinds.js'
+import type { ScopesError } from '../errors/scopes-error.js'
+import { unknownOption } from '../errors/warnings.js'
 
 /** Where a class wants injection, as a user's own decorators have recorded it. */
 export interface InjectionPoints {
@@ -14,6 +16,8 @@ export interface InjectionPoints {
 
 /** The options that decide what the graph is. */
 export interface GraphOptions {
+  /** Makes an error of each boot warning. */
+  readonly strict?: boolean | undefined
   /** What `setting()` reads. Default: `process.env`. */
   readonly settings?: Readonly<Record<string, unknown>> | undefined
   /** Bindings that replace a key in whichever module binds it. */
@@ -24,6 +28,41 @@ export interface GraphOptions {
   readonly fallback?: Fallback | undefined
   /** Lets your own decorators stand in for `@Inject`. Asked for each class and each class it extends. */
   readonly injectionPoints?: ((type: Class) => InjectionPoints | undefined) | undefined
-  /** How sessions are named and bounded. */
-  readonly session?: ScopeOptions | undefined
+  /** How sessions are named and bounded, and how they take turns. */
+  readonly session?: SessionOptions | undefined
 }
+
+/** Those that a ready container has fixed. */
+export const GRAPH_OPTIONS = ['settings', 'overrides', 'profiles', 'fallback', 'injectionPoints'] as const
+
+const CONTAINER_OPTIONS = ['strict', 'session', 'logger', 'closeTimeout', 'disposeTimeout', 'startConcurrency']
+const SESSION_OPTIONS = ['key', 'idle', 'max', 'within', 'lock', 'maxWait', 'maxWaiting']
+
+/** How many letters must be added, dropped or changed to turn one word into the other. */
+function distance(from: string, to: string): number {
+  let row = Array.from({ length: to.length + 1 }, (_, index) => index)
+  for (const letter of from) {
+    const next = [(row[0] as number) + 1]
+    for (let index = 0; index < to.length; index++) {
+      const changed = (row[index] as number) + Number(letter !== to[index])
+      next.push(Math.min(changed, (row[index + 1] as number) + 1, (next[index] as number) + 1))
+    }
+    row = next
+  }
+  return row[to.length] as number
+}
+
+function unknownIn(options: object, known: readonly string[], path: string): ScopesError[] {
+  return Object.keys(options)
+    .filter((name) => !known.includes(name))
+    .map((name) => {
+      const away = (other: string): number => distance(name.toLowerCase(), other.toLowerCase())
+      return unknownOption(path + name, path + known.reduce((best, other) => (away(other) < away(best) ? other : best)))
+    })
+}
+
+/** A warning for each option that is neither a container's nor one of `others`. */
+export const unknownOptions = (options: GraphOptions, others: readonly string[] = []): ScopesError[] => [
+  ...unknownIn(options, [...GRAPH_OPTIONS, ...CONTAINER_OPTIONS, ...others], ''),
+  ...unknownIn(options.session ?? {}, SESSION_OPTIONS, 'session.'),
+]

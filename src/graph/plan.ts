@@ -1,32 +1,26 @@
 import type { Dependency } from '../declare/dependencies.js'
-import type { Class, Key } from '../declare/keys.js'
-import { Module, type ModuleHook } from '../declare/module.js'
-import { checkScopeOptions, type ScopeKind, SESSION } from '../declare/scope-kinds.js'
+import { type Class, type Key, nameOf } from '../declare/keys.js'
+import { MODULE_HOOKS, Module, type ModuleHook, type Route } from '../declare/module.js'
+import { checkSessionOptions, type ScopeKind, SESSION } from '../declare/scope-kinds.js'
 import type { Step } from '../errors/path.js'
 import type { ScopesError } from '../errors/scopes-error.js'
-import { duplicateState, invalidGraph, invalidOption } from '../errors/wiring.js'
+import { duplicateState, invalidGraph, invalidOption, wrongEntry } from '../errors/wiring.js'
 import { Catalogue } from './catalogue.js'
+import { checkGuards } from './check-guards.js'
 import { checkLifetimes } from './check-lifetimes.js'
 import { checkStructure } from './check-structure.js'
-import { dependenciesFirst, obtain, reachable } from './collections.js'
+import { obtain, reachable } from './collections.js'
+import { type RouteGroup, routesOf } from './controllers.js'
+import { joinPaths, layOut, modulesOf, type Served } from './layout.js'
 import type { Within } from './lifetimes.js'
 import { BUILT_INS, Linker } from './linker.js'
 import { listOp, type PlanNode } from './node.js'
 import { Nodes } from './nodes.js'
 import type { GraphOptions } from './options.js'
-import { Problems } from './problems.js'
-import { argumentsOf } from './recipe.js'
-import { joinPaths, layOut, mountsOf, type RouteGroup, routesOf, type Served } from './routes.js'
+import { identityOf, Problems } from './problems.js'
+import { argumentsOf, checkAbstract, type Wanted } from './recipe.js'
+import { hooksIn, RouteTable } from './route-table.js'
 import { siteIn } from './site.js'
-import { importsOf } from './visibility.js'
-
-export interface PlannedRoute {
-  readonly method: string
-  readonly url: string
-  readonly module: Module
-  /** What a request to it resolves. */
-  readonly nodes: PlanNode[]
-}
 
 /** The whole application as one flat, checked graph. Making it constructs nothing. */
 export class Plan {
@@ -35,15 +29,18 @@ export class Plan {
   readonly catalogue: Catalogue
   readonly served: Served
   readonly routeGroups = new Map<Module, readonly RouteGroup[]>()
-  readonly routes = new Map<string, PlannedRoute>()
+  /** What a route of a module resolves: its controller, or a list of that and the route's own dependencies. */
+  readonly routeNodes = new Map<Module, Map<Route, PlanNode>>()
+  readonly routes = new RouteTable()
   /** The nodes of bindings, and those that routes and hooks start from. */
   readonly nodes: PlanNode[] = []
   readonly entries: PlanNode[] = []
   readonly hooks = new Map<ModuleHook, Map<Module, PlanNode>>()
   /** Features that cost something at run time, and so are off until a node uses them. */
-  readonly uses = { current: false, resolution: false, session: undefined as PlanNode | undefined }
+  readonly uses = { current: false, resolution: false, persistence: false, session: undefined as PlanNode | undefined }
   readonly within: Within
   readonly #faults: ScopesError[] = []
+  readonly #warnings = new Map<string, ScopesError>()
   readonly #problems = new Problems()
   readonly #nodes: Nodes
   readonly #linker: Linker
@@ -52,13 +49,10 @@ export class Plan {
     readonly root: Module,
     readonly options: GraphOptions,
   ) {
-    if (!(root instanceof Module)) throw invalidOption('The module', 'made by defineModule()')
-    checkScopeOptions(SESSION.name, true, options.session ?? {})
+    if (!(root instanceof Module)) throw invalidOption('The module', 'made by defineModule()', root)
+    checkSessionOptions(options.session ?? {})
     this.within = (kind: ScopeKind) => (kind === SESSION ? options.session : kind.options)?.within
-    this.modules = dependenciesFirst([root], (module) => [
-      ...importsOf(module),
-      ...mountsOf(module).map((mount) => mount.module),
-    ])
+    this.modules = modulesOf(root)
     this.catalogue = new Catalogue(root, this.modules, options, this.#problems)
     this.#nodes = new Nodes(this.catalogue, options, this.#problems)
     this.#linker = new Linker(this.catalogue, this.#nodes, options, this.#problems)
@@ -66,7 +60,7 @@ export class Plan {
 
     this.#addRoutes()
     for (const module of this.modules) {
-      for (const field of ['onStart', 'onStop'] as const) {
+      for (const field of MODULE_HOOKS) {
         const hook = module[field]
         if (hook !== undefined)
           obtain(this.hooks, hook, () => new Map()).set(module, this.#entry(field, module, hook.deps))
@@ -76,17 +70,27 @@ export class Plan {
     const { registry, visibility, layers } = this.catalogue
     for (const provider of registry.providers) {
       const { module, key, data } = provider
-      if (data.clash === 'ifMissing' && !visibility.visible(module, key).includes(provider)) continue
+      if (data.clash === 'ifMissing' && !visibility.sight(module, key).has(provider)) continue
       this.#nodes.of(layers.outermost(provider), siteIn(module), undefined)
     }
     visibility.check(this.#problems)
     layers.check(this.#problems)
+    checkAbstract(registry.providers, this.#problems)
     this.#faults.push(...this.#settle())
   }
 
   /** Whether any scope can ever have something to commit. */
   get mayCommit(): boolean {
     return this.catalogue.registry.commits || this.options.fallback !== undefined
+  }
+
+  /** What would stop the boot under `strict`. */
+  get warnings(): ScopesError[] {
+    return [...this.#warnings.values()]
+  }
+
+  warn(warnings: readonly ScopesError[]): void {
+    for (const warning of warnings) obtain(this.#warnings, identityOf(warning), () => warning)
   }
 
   /** Adds a handler's or hook's dependency list during boot. Its faults join the one report. */
@@ -100,16 +104,11 @@ export class Plan {
   lookUp(module: Module, dependency: Dependency | readonly Dependency[], label = ''): PlanNode {
     this.throwFaults()
     const node = Array.isArray(dependency)
-      ? this.#entry(label, module, dependency, false)
+      ? this.#list(label, module, argumentsOf(label, dependency))
       : this.#linker.link(dependency, siteIn(module))
     const faults = this.#settle(true)
     if (faults.length > 0) throw faults.length === 1 ? faults[0] : invalidGraph(faults)
     return node
-  }
-
-  /** The record of a route, made if there is none. */
-  route(method: string, url: string, module: Module): PlannedRoute {
-    return obtain(this.routes, `${method} ${url}`, () => ({ method, url, module, nodes: [] }))
   }
 
   has(module: Module, key: Key): boolean {
@@ -118,14 +117,15 @@ export class Plan {
   }
 
   /** Ends boot, throwing one report of every fault. */
-  seal(more: readonly ScopesError[] = []): void {
+  seal(otherFaults: readonly ScopesError[] = [], strict = this.options.strict): void {
     if (!this.catalogue.sealed) {
       this.catalogue.sealed = true
       this.catalogue.registry.reportUnusedOverrides()
       this.#checkStateNames()
       this.#faults.push(...this.#problems.take())
+      this.warn(checkGuards(this.served, (place) => this.routes.namesAt(place)))
     }
-    this.#faults.push(...more)
+    this.#faults.push(...otherFaults, ...(strict ? this.warnings : []))
     this.throwFaults()
   }
 
@@ -133,25 +133,49 @@ export class Plan {
     if (this.#faults.length > 0) throw invalidGraph(this.#faults)
   }
 
-  #entry(label: string, module: Module, deps: readonly Dependency[], kept = true): PlanNode {
-    const node = this.#nodes.create(listOp(deps.length), [], { name: label, lifetime: '', module: module.name })
-    for (const dep of this.#linker.list(argumentsOf(label, deps), siteIn(module, node))) this.#nodes.attach(node, dep)
-    if (kept) this.entries.push(node)
+  #list(label: string, module: Module, wanted: readonly Wanted[]): PlanNode {
+    const node = this.#nodes.create(listOp(wanted.length), [], { name: label, lifetime: '', module: module.name })
+    for (const dep of this.#linker.list(wanted, siteIn(module, node))) this.#nodes.attach(node, dep)
+    return node
+  }
+
+  #entry(label: string, module: Module, deps: readonly Dependency[]): PlanNode {
+    const node = this.#list(label, module, argumentsOf(label, deps))
+    this.entries.push(node)
+    return node
+  }
+
+  #routeNode(module: Module, { controller, handler, options: { inject } }: Route): PlanNode {
+    const label = `${nameOf(controller)}.${String(handler)}`
+    if (inject !== undefined && !Array.isArray(inject)) {
+      this.#problems.add(wrongEntry(`the option inject of ${label}`, 'a dependency list', inject))
+    }
+    if (!Array.isArray(inject)) return this.#linker.link(controller, siteIn(module))
+    // The list follows `request` and `reply`.
+    const own = argumentsOf(label, [undefined, undefined, ...inject]).slice(2)
+    const node = this.#list(label, module, [{ dependency: controller, position: () => label }, ...own])
+    this.entries.push(node)
     return node
   }
 
   #addRoutes(): void {
-    const controllersOf = (module: Module): Class[] =>
-      (this.routeGroups.get(module) ?? []).flatMap((group) => group.routes.map((route) => route.controller))
+    const routesIn = (module: Module): Route[] => (this.routeGroups.get(module) ?? []).flatMap(({ routes }) => routes)
     for (const module of this.modules) {
       this.routeGroups.set(module, routesOf(module, this.#problems))
-      for (const controller of new Set(controllersOf(module))) this.catalogue.addController(module, controller)
+      const controllers = new Set<Class>(routesIn(module).map((route) => route.controller))
+      for (const controller of controllers) this.catalogue.addController(module, controller)
     }
-    for (const { module, fullPrefix } of reachable([this.served], (served) => served.children)) {
+    for (const module of this.modules) {
+      this.routeNodes.set(module, new Map(routesIn(module).map((route) => [route, this.#routeNode(module, route)])))
+    }
+    for (const place of reachable([this.served], (served) => served.children)) {
+      const { module, fullPrefix } = place
       for (const { prefix, routes } of this.routeGroups.get(module) ?? []) {
-        for (const { method, path, controller } of routes) {
-          const node = this.#linker.link(controller, siteIn(module))
-          this.route(String(method).toUpperCase(), joinPaths(fullPrefix, prefix, path), module).nodes.push(node)
+        for (const route of routes) {
+          const url = joinPaths(fullPrefix, prefix, route.path)
+          const planned = this.routes.record(String(route.method).toUpperCase(), url, module, place)
+          planned.nodes.push(this.routeNodes.get(module)?.get(route) as PlanNode)
+          planned.hooks.push(...hooksIn(route.options, module))
         }
       }
     }
@@ -164,6 +188,7 @@ export class Plan {
     checkStructure(batch, this.#problems)
     checkLifetimes(batch, this.within, this.#problems)
     const faults = this.#problems.take()
+    this.warn(this.#problems.warnings.take())
     if (faults.length > 0 && undoOnFault) undo()
     else for (const node of batch) this.#note(node)
     return faults
@@ -174,6 +199,7 @@ export class Plan {
     if (node.provider !== undefined && !(op.type === 'supplied' && op.optional)) this.nodes.push(node)
     if (op.type === 'deferred' && op.how === 'current') this.uses.current = true
     if (lifetime === 'perResolution') this.uses.resolution = true
+    if (lifetime === 'persisted') this.uses.persistence = true
     const inSession =
       lifetime === SESSION || lifetime === 'persisted' || (op.type === 'scopeKey' && op.kind === SESSION)
     if (inSession) this.uses.session ??= node
@@ -181,9 +207,9 @@ export class Plan {
 
   #checkStateNames(): void {
     const owners = new Map<string, Step[]>()
-    for (const { lifetime, provider, step } of this.nodes) {
-      const name = lifetime === 'persisted' && !provider?.isTemplate ? provider?.data.persistence?.name : undefined
-      if (name !== undefined) obtain(owners, name, () => []).push(step as Step)
+    for (const { persistence, provider, step } of this.nodes) {
+      if (persistence !== undefined && !provider?.isTemplate)
+        obtain(owners, persistence.name, () => []).push(step as Step)
     }
     for (const [name, steps] of owners) if (steps.length > 1) this.#problems.add(duplicateState(name, steps))
   }

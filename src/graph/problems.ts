@@ -2,20 +2,28 @@ import type { Step } from '../errors/path.js'
 import type { ScopesError } from '../errors/scopes-error.js'
 import { type PlanNode, pathTo } from './node.js'
 
-/** Collects faults. Their paths are drawn last, once every consumer is known. */
-export class Problems {
+export type Describe = (path: readonly Step[]) => ScopesError
+
+/** The same for one fault, whatever path has led to it. */
+export function identityOf({ message }: ScopesError): string {
+  const paragraphs = message.split('\n\n')
+  return `${paragraphs[0]} ${paragraphs.at(-1)}`
+}
+
+/** Collects faults, or warnings. Their paths are drawn last, once every consumer is known. */
+export class Findings {
   #found: (() => ScopesError)[] = []
 
   add(problem: ScopesError): void {
     this.#found.push(() => problem)
   }
 
-  at(node: PlanNode | undefined, describe: (path: readonly Step[]) => ScopesError): void {
+  at(node: PlanNode | undefined, describe: Describe): void {
     this.atFuture(() => node, describe)
   }
 
   /** For a fault found before its node is made. */
-  atFuture(node: () => PlanNode | undefined, describe: (path: readonly Step[]) => ScopesError): void {
+  atFuture(node: () => PlanNode | undefined, describe: Describe): void {
     this.#found.push(() => describe(pathTo(node())))
   }
 
@@ -24,10 +32,13 @@ export class Problems {
     const distinct = new Map<string, ScopesError>()
     for (const describe of this.#found.splice(0)) {
       const problem = describe()
-      const paragraphs = problem.message.split('\n\n')
-      const identity = `${paragraphs[0]} ${paragraphs.at(-1)}`
-      if (!distinct.has(identity)) distinct.set(identity, problem)
+      if (!distinct.has(identityOf(problem))) distinct.set(identityOf(problem), problem)
     }
     return [...distinct.values()]
   }
+}
+
+/** What stops the boot; and apart from that, what does so only under `strict`. */
+export class Problems extends Findings {
+  readonly warnings = new Findings()
 }

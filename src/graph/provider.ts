@@ -9,6 +9,8 @@ export class Provider {
   inner: Provider | undefined
   /** It stands between consumers and `inner`, and makes nothing of its own. */
   intercepts = false
+  /** Its place among the application's bindings. */
+  order = 0
   /** The declared provider: itself, unless it is an open generic binding put to one argument. */
   origin: Provider = this
 
@@ -35,15 +37,15 @@ export class Provider {
     return this.class === undefined ? `${name} (decorator)` : `${nameOf(this.class)} (decorates ${name})`
   }
 
-  /** Whether `.when(key)` and `.whenWithin(key)` mean this service. */
-  is(key: Key): boolean {
-    return key === this.key || key === this.data.key || key === this.class
+  /** The keys by which `.when()` and `.whenWithin()` can name this service. */
+  get identities(): Key[] {
+    return [...new Set([this.key, this.data.key, this.class ?? this.key])]
   }
 }
 
 export const labelOf = (key: Key, name: string | undefined): string =>
   name === undefined ? nameOf(key) : `${nameOf(key)} "${name}"`
 
-/** Whether two bindings of a key answer the same question, so that only one can stand. */
-export const compete = (a: BindingData, b: BindingData): boolean =>
-  a.name === b.name && a.condition?.key === b.condition?.key && a.condition?.direct === b.condition?.direct
+/** The providers of a key and those of its generic key, as they were declared. */
+export const inOrder = (own: readonly Provider[], generic: readonly Provider[]): readonly Provider[] =>
+  generic.length === 0 ? own : [...own, ...generic].sort((a, b) => a.order - b.order)

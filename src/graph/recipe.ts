@@ -1,10 +1,13 @@
-import type { Member } from '../declare/binding-data.js'
-import { type Class, isClass, nameOf, Token } from '../declare/keys.js'
+import { type Callable, commits, type Member } from '../declare/binding-data.js'
+import { type Class, isClass, lineage, nameOf, Token } from '../declare/keys.js'
 import { SESSION } from '../declare/scope-kinds.js'
+import { commitsWithoutLifetime, notAwaited, probablyAbstract } from '../errors/warnings.js'
 import { type Misuse, misuse, wrongEntry } from '../errors/wiring.js'
 import { membersOf, parametersOf, type Report } from './class-dependencies.js'
-import type { Build, Op } from './node.js'
+import { isEmptyClass } from './class-syntax.js'
+import { type Build, type Op, stepOf } from './node.js'
 import type { GraphOptions } from './options.js'
+import type { Problems } from './problems.js'
 import type { Provider } from './provider.js'
 
 /** One dependency as it was declared, not yet known to be valid. */
@@ -32,30 +35,60 @@ export const memberDependencies = (owner: string, members: readonly Member[]): W
 /** Whether its instances are known, before any is made, to need ending. */
 export function isDisposable(op: Op): boolean {
   if (op.type !== 'build') return false
-  if (op.callbacks.onDestroy.length + op.callbacks.onCommit.length > 0) return true
-  const prototype = op.make === 'new' ? (op.target as Class<object>).prototype : undefined
+  const { onDestroy, onCommit, onRollback } = op.callbacks
+  if (op.make === 'lend' || onDestroy.length + onCommit.length + onRollback.length > 0) return true
+  const prototype = op.make === 'new' && op.owns ? (op.target as Class<object>).prototype : undefined
   return prototype !== undefined && (Symbol.asyncDispose in prototype || Symbol.dispose in prototype)
+}
+
+const isAsync = (fn: Callable): boolean => Object.prototype.toString.call(fn) === '[object AsyncFunction]'
+
+function warnOfDoubts({ data, inner }: Provider, { warn }: Report): void {
+  const { source, onCreate, lifetime } = data
+  // A wrapper and a value have a lifetime without stating one.
+  const hasLifetime = lifetime !== undefined || inner !== undefined || source.type === 'value'
+  if (commits(data) && !hasLifetime) warn(commitsWithoutLifetime)
+  if (source.type === 'factory' && !source.async && isAsync(source.fn)) {
+    warn((path) => notAwaited('toFactory', 'toAsyncFactory', path))
+  }
+  if (onCreate.some(({ fn, async }) => !async && isAsync(fn)))
+    warn((path) => notAwaited('onCreate', 'onCreateAsync', path))
+}
+
+/** `abstract` leaves no trace at run time. This finds the case that can be seen: an empty class that another extends. */
+export function checkAbstract(providers: Iterable<Provider>, problems: Problems): void {
+  const subclasses = new Map<Class, Class>()
+  for (const { class: type } of providers)
+    for (const base of type ? lineage(type).slice(1) : []) subclasses.set(base, type as Class)
+  for (const provider of providers) {
+    const { class: type, data } = provider
+    const subclass = data.statesSource ? undefined : subclasses.get(type as Class)
+    if (subclass === undefined || !lineage(type as Class).every(isEmptyClass)) continue
+    problems.warnings.add(probablyAbstract(nameOf(subclass), [stepOf(provider, data.lifetime ?? 'transient')]))
+  }
 }
 
 export function recipeOf(provider: Provider, options: GraphOptions, report: Report): Recipe {
   const { data, label } = provider
   const { source } = data
-  const refuse = (kind: Misuse): void => report((path) => misuse(kind, path))
+  const refuse = (kind: Misuse): void => report.fault((path) => misuse(kind, path))
   const wrong = (what: string, expected: string, found: unknown): Recipe => {
-    report((path) => wrongEntry(`the ${what} of ${label}`, expected, found, path))
+    report.fault((path) => wrongEntry(`the ${what} of ${label}`, expected, found, path))
     return { op: BROKEN, wanted: [] }
   }
   const build = (make: Build['make'], target: unknown, list: readonly unknown[], owner: string): Recipe => {
     const members = membersOf(provider.class, data.members, options)
-    const owns = source.type !== 'value' && !provider.intercepts
-    const op: Build = { type: 'build', make, target, arity: list.length, members, callbacks: data, owns }
+    const external = data.external || source.type === 'value'
+    const owns = !external && make !== 'lend' && !provider.intercepts
+    const op: Build = { type: 'build', make, target, arity: list.length, members, callbacks: data, owns, external }
     if (data.lifetime === 'weakSingleton' && isDisposable(op)) refuse('weakDisposer')
     return { op, wanted: [...argumentsOf(owner, list), ...memberDependencies(owner, members)] }
   }
 
   if (data.persistence !== undefined && data.lifetime !== SESSION) refuse('persistLifetime')
-  if (data.clash === 'append' && data.condition !== undefined) refuse('conditionalMember')
-  const active = data.onCreate.length + data.onCommit.length + data.onDestroy.length + data.members.length > 0
+  if (data.clash === 'append' && data.conditions.length > 0) refuse('conditionalMember')
+  warnOfDoubts(provider, report)
+  const active = commits(data) || data.onCreate.length + data.onDestroy.length + data.members.length > 0
   switch (source.type) {
     case 'class':
       if (source.class === data.key && data.key instanceof Token) {
@@ -65,9 +98,10 @@ export function recipeOf(provider: Provider, options: GraphOptions, report: Repo
       if (!isClass(source.class)) return wrong('class', 'a class', source.class)
       return build('new', source.class, parametersOf(source.class, source.deps, options, report), nameOf(source.class))
     case 'factory':
+    case 'resource':
       if (!Array.isArray(source.deps)) return wrong('dependency list', 'an array', source.deps)
       if (typeof source.fn !== 'function') return wrong('factory', 'a function', source.fn)
-      return build(source.async ? 'await' : 'call', source.fn, source.deps, label)
+      return build(source.type === 'resource' ? 'lend' : source.async ? 'await' : 'call', source.fn, source.deps, label)
     case 'value':
       return active
         ? build('call', () => source.value, [], label)

@@ -1,23 +1,26 @@
 import { AnyBinding } from '../declare/binding.js'
-import type { BindingData, Profile } from '../declare/binding-data.js'
+import { type BindingData, commits, type Profile } from '../declare/binding-data.js'
 import { Form, type SettingShape } from '../declare/dependencies.js'
 import { Interceptor } from '../declare/interception.js'
 import { genericOf, isKey, type Key } from '../declare/keys.js'
 import type { Module } from '../declare/module.js'
+import { saysFalse } from '../declare/settings.js'
 import { duplicate, unusedOverride, wrongEntry } from '../errors/wiring.js'
 import { obtain } from './collections.js'
 import { stepOf } from './node.js'
 import type { GraphOptions } from './options.js'
 import type { Problems } from './problems.js'
-import { compete, labelOf, Provider } from './provider.js'
-import { readSetting, type Settings } from './read-setting.js'
+import { labelOf, Provider } from './provider.js'
+import { rawSetting, readSetting, type Settings } from './read-setting.js'
+import { Sight } from './sight.js'
 
 /** Every binding of the application by key, after profiles, clashes within a module, and overrides. */
 export class Registry {
   /** In declaration order, imports first. */
   readonly providers = new Set<Provider>()
-  readonly bound = new Map<Key, Provider[]>()
-  readonly collections = new Map<Key, Provider[]>()
+  /** By key, then by the module that binds it. */
+  readonly bound = new Map<Key, Map<Module, Sight>>()
+  readonly collections = new Map<Key, Set<Provider>>()
   readonly decorators: Provider[] = []
   readonly interceptors: { readonly rule: Interceptor; readonly module: Module }[] = []
   /** Keys that `scope.supply` takes. One stays here when overridden, so that the code supplying it still runs. */
@@ -27,6 +30,7 @@ export class Registry {
   readonly settings: Settings
   readonly #profiles: readonly unknown[]
   readonly #unusedOverrides = new Set<BindingData>()
+  #added = 0
 
   constructor(
     modules: readonly Module[],
@@ -34,7 +38,9 @@ export class Registry {
     private readonly problems: Problems,
   ) {
     this.settings = options.settings ?? process.env
-    this.#profiles = options.profiles ?? [this.settings.NODE_ENV]
+    this.#profiles = options.profiles?.map((name) => (typeof name === 'string' ? name.trim() : name)) ?? [
+      rawSetting(this.settings, 'NODE_ENV'),
+    ]
     for (const module of modules) {
       for (const [index, entry] of flatten(module.binds).entries()) {
         if (entry instanceof Interceptor) this.interceptors.push({ rule: entry, module })
@@ -52,28 +58,38 @@ export class Registry {
   /** Whether some binding has something to commit. An override that is unused so far may yet serve the fallback. */
   get commits(): boolean {
     const declared = [...this.providers, ...this.decorators].map(({ data }) => data)
-    return [...declared, ...this.#unusedOverrides].some(
-      (data) => data.onCommit.length > 0 || data.persistence !== undefined,
-    )
+    return [...declared, ...this.#unusedOverrides].some((data) => commits(data) || data.persistence !== undefined)
   }
 
   add(provider: Provider): void {
     const { data, module } = provider
     if (data.source.type === 'supplied') this.suppliable.add(data.key)
-    if (data.condition?.direct === false) this.ancestors.add(data.condition.key)
+    for (const { key, direct } of data.conditions) if (!direct) this.ancestors.add(key)
+    provider.order = this.#added++
     if (data.decorates) return void this.decorators.push(provider)
     this.providers.add(provider)
-    if (data.clash === 'append') obtain(this.collections, data.key, () => []).push(provider)
+    if (data.clash === 'append') obtain(this.collections, data.key, () => new Set()).add(provider)
     if (data.clash === 'append' && data.name === undefined) return
 
-    const bound = obtain(this.bound, data.key, () => [])
-    const rival = bound.find((other) => other.module === module && compete(other.data, data))
-    bound.push(provider)
-    if (rival === undefined) return
-    const wins = data.clash === 'replace' || (rival.data.clash === 'ifMissing' && data.clash !== 'ifMissing')
-    if (!wins && data.clash !== 'ifMissing')
-      this.problems.add(duplicate(stepOf(provider, data.lifetime ?? 'transient')))
-    this.#remove(wins ? rival : provider)
+    const byModule = obtain(this.bound, data.key, () => new Map())
+    const bound = obtain(byModule, module, () => new Sight())
+    bound.add(provider)
+    for (const rival of bound.size > 1 ? bound.rivalsOf(provider) : []) {
+      const wins = data.clash === 'replace' || (rival.data.clash === 'ifMissing' && data.clash !== 'ifMissing')
+      if (!wins && data.clash !== 'ifMissing')
+        this.problems.add(duplicate(stepOf(provider, data.lifetime ?? 'transient')))
+      this.#remove(wins ? rival : provider)
+      if (!wins) return
+    }
+  }
+
+  /** The bindings of a key that have this name, in whichever module. */
+  named(key: Key, name: string | undefined): Provider[] {
+    return [...(this.bound.get(key)?.values() ?? [])].flatMap((sight) => sight.named(name))
+  }
+
+  membersOf(key: Key | undefined): Provider[] {
+    return [...((key && this.collections.get(key)) ?? [])]
   }
 
   /** The override for a key that only a controller list or the fallback binds. */
@@ -91,10 +107,8 @@ export class Registry {
 
   #remove(provider: Provider): void {
     this.providers.delete(provider)
-    for (const index of [this.bound, this.collections]) {
-      const rest = index.get(provider.key)?.filter((other) => other !== provider)
-      if (rest !== undefined) index.set(provider.key, rest)
-    }
+    this.bound.get(provider.key)?.get(provider.module)?.delete(provider)
+    this.collections.get(provider.key)?.delete(provider)
   }
 
   #counts(entry: unknown, position: string): entry is AnyBinding {
@@ -102,8 +116,8 @@ export class Registry {
       this.problems.add(wrongEntry(position, 'a binding from bind()', entry))
       return false
     }
-    const { key, condition, profiles } = entry.data
-    const keys = condition === undefined ? [key] : [key, condition.key]
+    const { key, conditions, profiles } = entry.data
+    const keys = [key, ...conditions.map((condition) => condition.key)]
     for (const named of keys) {
       if (!isKey(named)) this.problems.add(wrongEntry(`a key of ${position}`, 'a class or a token', named))
     }
@@ -113,7 +127,7 @@ export class Registry {
   #active({ when }: Profile): boolean {
     if (!(when instanceof Form)) return when.some((name) => this.#profiles.includes(name))
     const reading = readSetting(when.shape as SettingShape, this.settings, true)
-    if (reading.problem === undefined) return Boolean(reading.value)
+    if (reading.problem === undefined) return Boolean(reading.value) && !saysFalse(reading.value)
     this.problems.add(reading.problem([]))
     return false
   }
@@ -121,11 +135,17 @@ export class Registry {
   #override(overrides: readonly BindingData[]): void {
     const declaredMembers = new Map([...this.collections].map(([key, members]) => [key, [...members]]))
     for (const data of overrides) {
-      const candidates = (key: Key | undefined): Provider[] =>
-        ((key && (data.clash === 'append' ? declaredMembers : this.bound).get(key)) ?? []).filter(
-          (other) =>
-            data.clash === 'append' || (data.condition ? compete(other.data, data) : other.data.name === data.name),
+      const sharesCondition = ({ data: other }: Provider): boolean =>
+        data.conditions.length === 0 ||
+        data.conditions.some(({ key, direct }) =>
+          other.conditions.some((one) => one.key === key && one.direct === direct),
         )
+      const candidates = (key: Key | undefined): Provider[] => {
+        if (key === undefined) return []
+        return data.clash === 'append'
+          ? (declaredMembers.get(key) ?? [])
+          : this.named(key, data.name).filter(sharesCondition)
+      }
       const exact = candidates(data.key)
       const replaced = exact.length > 0 ? exact : candidates(genericOf(data.key))
       if (replaced.length === 0) this.#unusedOverrides.add(data)
@@ -133,7 +153,7 @@ export class Registry {
       // Overrides of a collection stand in for all of it, once each.
       for (const { module, data: old } of data.clash === 'append' ? replaced.slice(0, 1) : replaced) {
         const clash = data.clash === 'append' ? data.clash : old.clash
-        this.add(new Provider({ ...data, condition: old.condition, clash }, module))
+        this.add(new Provider({ ...data, conditions: old.conditions, clash }, module))
       }
     }
   }

@@ -1,21 +1,40 @@
 import { familyOf, genericOf, isKey, type Key, nameOf } from '../declare/keys.js'
-import { Module } from '../declare/module.js'
+import { Module, ServicesOnly } from '../declare/module.js'
 import type { Step } from '../errors/path.js'
 import type { ScopesError } from '../errors/scopes-error.js'
-import { type Asker, emptyExport, missing, notExported, notImported, wrongEntry } from '../errors/wiring.js'
+import {
+  type Asker,
+  emptyExport,
+  importCircle,
+  missing,
+  notExported,
+  notImported,
+  wrongEntry,
+} from '../errors/wiring.js'
 import { obtain, reachable } from './collections.js'
+import { importsOf } from './layout.js'
 import type { Problems } from './problems.js'
-import { compete, type Provider } from './provider.js'
+import type { Provider } from './provider.js'
 import type { Registry } from './registry.js'
+import { Sight } from './sight.js'
 
-export const importsOf = (module: Module): Module[] => module.imports.filter((entry) => entry instanceof Module)
+const NOTHING = new Sight()
+
+/** The bindings that no rival of a higher rank hides. */
+function strongest(providers: readonly Provider[], rank: (provider: Provider) => number): Sight {
+  const all = new Sight(new Set(providers))
+  return new Sight(all.all.filter((one) => !all.rivalsOf(one).some((other) => rank(other) > rank(one))))
+}
 
 /** Which bindings each module sees. Lookups go by key, so their cost does not grow with what else is exported. */
 export class Visibility {
   readonly #exporters = new Map<Key, Module[]>()
   readonly #reexported = new Map<Module, Module[]>()
   readonly #sources = new Map<Module, Set<Module>>()
-  readonly #seen = new Map<Module, WeakMap<Key, readonly Provider[]>>()
+  readonly #globals: Set<Module>
+  /** With and without the exports of global modules. */
+  readonly #seen = new Map<Module, WeakMap<Key, Sight>>()
+  readonly #seenLocally = new Map<Module, WeakMap<Key, Sight>>()
   #byName: Map<string, Provider> | undefined
 
   constructor(
@@ -25,42 +44,44 @@ export class Visibility {
     for (const module of modules) {
       for (const entry of module.exports) {
         if (isKey(entry)) obtain(this.#exporters, entry, () => []).push(module)
-        else if (module.imports.includes(entry) && entry instanceof Module) {
-          obtain(this.#reexported, module, () => []).push(entry)
+        else if (entry instanceof Module && importsOf(module).includes(ServicesOnly.unwrap(entry))) {
+          obtain(this.#reexported, module, () => []).push(ServicesOnly.unwrap(entry))
         }
       }
     }
+    this.#globals = this.#withReexports(modules.filter((module) => module.global))
   }
 
-  /** The bindings of `key` in sight of `module`: its own, and those of its imports that its own do not hide. */
-  visible(module: Module, key: Key): readonly Provider[] {
+  /** The bindings of `key` in sight of `module`. Its own hide its imports', and both hide those of global modules. */
+  sight(module: Module, key: Key): Sight {
+    const local = this.#localSight(module, key)
+    if (this.#globals.size === 0) return local
     const seen = obtain(this.#seen, module, () => new WeakMap())
     return obtain(seen, key, () => {
-      const own = (this.registry.bound.get(key) ?? []).filter((provider) => provider.module === module)
-      const sources = this.#sourcesOf(module)
-      const exporters = this.#exportersOf(key).filter((exporter) => sources.has(exporter))
-      if (exporters.length === 0) return own
-      const all = [...new Set([...exporters.flatMap((exporter) => this.visible(exporter, key)), ...own])]
-      const rank = ({ data, module: home }: Provider): number =>
-        data.clash === 'ifMissing' ? (home === module ? 0 : 1) : home === module ? 3 : 2
-      return all.filter((one) => !all.some((other) => compete(one.data, other.data) && rank(other) > rank(one)))
+      const global = this.#exportedBy(this.#globals, key)
+      const rank = (one: Provider): number => (one.data.clash === 'ifMissing' ? 0 : 2) + Number(local.has(one))
+      return global.length === 0 ? local : strongest([...global, ...local.all], rank)
     })
   }
 
   /** Call after adding a binding of `key`. */
   forget(key: Key): void {
-    for (const seen of this.#seen.values()) seen.delete(key)
+    for (const seen of [...this.#seen.values(), ...this.#seenLocally.values()]) seen.delete(key)
   }
 
   check(problems: Problems): void {
     for (const module of this.modules) {
       for (const [index, entry] of module.imports.entries()) {
         if (entry instanceof Module) continue
-        problems.add(wrongEntry(`entry ${index + 1} in the imports of module ${module.name}`, 'a module', entry))
+        const position = `entry ${index + 1} in the imports of module ${module.name}`
+        problems.add(
+          entry === undefined ? importCircle(position, module.name) : wrongEntry(position, 'a module', entry),
+        )
       }
       for (const [index, entry] of module.exports.entries()) {
         if (entry instanceof Module) {
-          if (!this.#sourcesOf(module).has(entry)) problems.add(emptyExport(`module ${entry.name}`, module.name))
+          if (!this.#sourcesOf(module).has(ServicesOnly.unwrap(entry)))
+            problems.add(emptyExport(`module ${entry.name}`, module.name))
         } else if (!isKey(entry)) {
           const position = `entry ${index + 1} in the exports of module ${module.name}`
           problems.add(wrongEntry(position, 'a key or a module', entry))
@@ -72,10 +93,10 @@ export class Visibility {
   /** Why `module` has no binding of `key` to use. */
   explain(module: Module, key: Key, name: string | undefined, asker: Asker, path: readonly Step[]): ScopesError {
     const family = familyOf(key)
-    const inSight = family.flatMap((member) => this.visible(module, member))
+    const inSight = family.flatMap((member) => this.sight(module, member).all)
     const hidden = family
-      .flatMap((member) => this.registry.bound.get(member) ?? [])
-      .filter((provider) => provider.data.name === name && !inSight.includes(provider) && provider.module !== module)
+      .flatMap((member) => this.registry.named(member, name))
+      .filter((provider) => !inSight.includes(provider) && provider.module !== module)
     const exported = hidden.find((provider) => this.#exportersOf(provider.key).includes(provider.module))
     if (exported !== undefined) return notImported(asker, exported.module.name, path)
     const sources = this.#sourcesOf(module)
@@ -87,14 +108,34 @@ export class Visibility {
     const near = {
       names: inSight.flatMap(({ data }) => data.name ?? []),
       appended: this.registry.collections.has(key),
-      conditional: inSight.some(({ data }) => data.condition !== undefined),
+      conditional: inSight.some(({ data }) => data.conditions.length > 0),
       namesake: namesake?.key === key ? undefined : namesake?.module.name,
     }
     return missing(asker, near, path)
   }
 
+  #localSight(module: Module, key: Key): Sight {
+    const seen = obtain(this.#seenLocally, module, () => new WeakMap())
+    return obtain(seen, key, () => {
+      const own = this.registry.bound.get(key)?.get(module) ?? NOTHING
+      const imported = this.#exportedBy(this.#sourcesOf(module), key)
+      const rank = ({ data, module: home }: Provider): number =>
+        data.clash === 'ifMissing' ? (home === module ? 0 : 1) : home === module ? 3 : 2
+      return imported.length === 0 ? own : strongest([...imported, ...own.all], rank)
+    })
+  }
+
+  #exportedBy(sources: ReadonlySet<Module>, key: Key): Provider[] {
+    const exporters = this.#exportersOf(key).filter((exporter) => sources.has(exporter))
+    return exporters.flatMap((exporter) => this.#localSight(exporter, key).all)
+  }
+
+  #withReexports(modules: readonly Module[]): Set<Module> {
+    return reachable(modules, (next) => this.#reexported.get(next) ?? [])
+  }
+
   #provides(module: Module, key: Key): boolean {
-    if (this.visible(module, key).length > 0 || this.registry.collections.has(key)) return true
+    if (this.sight(module, key).size > 0 || this.registry.collections.has(key)) return true
     return [...this.registry.providers].some((provider) => genericOf(provider.key) === key)
   }
 
@@ -106,6 +147,6 @@ export class Visibility {
 
   /** The modules whose exported keys `module` sees. */
   #sourcesOf(module: Module): Set<Module> {
-    return obtain(this.#sources, module, () => reachable(importsOf(module), (next) => this.#reexported.get(next) ?? []))
+    return obtain(this.#sources, module, () => this.#withReexports(importsOf(module)))
   }
 }

@@ -5,6 +5,7 @@ import { messageOf } from '../errors/scopes-error.js'
 import type { Description } from '../graph/describe.js'
 import { toDot, toMermaid } from './diagrams.js'
 import { loadModule } from './load-module.js'
+import { toRouteList } from './route-list.js'
 import { verifyModule } from './verify.js'
 
 const FORMATS = {
@@ -17,10 +18,11 @@ const COLOURS = { red: 31, green: 32, yellow: 33 }
 type Format = keyof typeof FORMATS
 
 interface Request {
-  readonly action: 'check' | 'graph'
+  readonly action: 'check' | 'graph' | 'routes'
   readonly file: string
   readonly format: Format
   readonly profiles: string[] | undefined
+  readonly strict: boolean | undefined
 }
 
 /** Colours the first line, and waits until the text is out, since the process exits straight after. */
@@ -38,6 +40,7 @@ function parse(): Request | 'help' {
       help: { type: 'boolean', short: 'h' },
       format: { type: 'string' },
       profile: { type: 'string', multiple: true },
+      strict: flag,
       mermaid: flag,
       dot: flag,
       json: flag,
@@ -45,20 +48,25 @@ function parse(): Request | 'help' {
   })
   if (values.help) return 'help'
   const [action, file, extra] = positionals
-  if (action !== 'check' && action !== 'graph') throw new Error(`The command must be check or graph.`)
+  if (action !== 'check' && action !== 'graph' && action !== 'routes')
+    throw new Error('The command must be check, graph or routes.')
   if (file === undefined || extra !== undefined) throw new Error(`${action} takes one file.`)
   const names = Object.keys(FORMATS) as Format[]
   const [format = 'mermaid', another] = new Set([values.format ?? [], names.filter((name) => values[name])].flat())
   if (another !== undefined || !names.includes(format as Format))
     throw new Error('Choose one of mermaid, dot and json.')
-  return { action, file, format: format as Format, profiles: values.profile }
+  return { action, file, format: format as Format, profiles: values.profile, strict: values.strict }
 }
 
-async function run({ action, file, format, profiles }: Request): Promise<void> {
-  const description = verifyModule(await loadModule(file), { profiles })
+async function run({ action, file, format, profiles, strict }: Request): Promise<void> {
+  const description = verifyModule(await loadModule(file), { profiles, strict })
   const { bindings, modules, routes, warnings } = description
   if (action === 'graph') return void (await print(process.stdout, FORMATS[format](description)))
-  if (warnings.length > 0) await print(process.stderr, ['Warnings:', ...warnings].join('\n  '), 'yellow')
+  if (action === 'routes') {
+    return void (await print(process.stdout, format === 'json' ? JSON.stringify(routes, null, 2) : toRouteList(routes)))
+  }
+  const lines = warnings.map((warning) => warning.replace(/\n(?=.)/g, '\n    '))
+  if (warnings.length > 0) await print(process.stderr, ['Warnings:', ...lines].join('\n  '), 'yellow')
   await print(process.stdout, command.sound(bindings.length, modules.length, routes.length), 'green')
 }
 

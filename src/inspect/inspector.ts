@@ -1,6 +1,7 @@
 import { readFile } from 'node:fs/promises'
 import type { FastifyPluginAsync, RouteShorthandOptions } from 'fastify'
 import { invalidOption } from '../errors/wiring.js'
+import { PAGE_FOLDER } from './page-folder.js'
 
 export interface InspectorOptions {
   /** Where the page is. Default: `/_scopes`. */
@@ -47,6 +48,6 @@ export const scopesInspector: FastifyPluginAsync<InspectorOptions> = async (app,
     if (file === '' && !request.url.split('?')[0]?.endsWith('/'))
       return reply.redirect(`.${path.slice(path.lastIndexOf('/'))}/`)
     const [name, type] = FILES[file as keyof typeof FILES]
-    return reply.type(`${type}; charset=utf-8`).send(await readFile(new URL(`page/${name}`, import.meta.url)))
+    return reply.type(`${type}; charset=utf-8`).send(await readFile(new URL(name, PAGE_FOLDER)))
   })
 }

@@ -3,7 +3,8 @@ import { resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { Module } from '../declare/module.js'
 import { command } from '../errors/command.js'
-import { loadFailed } from '../errors/wiring.js'
+import { isFromAnotherCopy } from '../errors/copies.js'
+import { loadFailed, twoCopies } from '../errors/wiring.js'
 
 const LOADER_CODES = /^ERR_(UNKNOWN_FILE_EXTENSION|UNSUPPORTED_TYPESCRIPT_SYNTAX|INVALID_TYPESCRIPT_SYNTAX)$/
 
@@ -27,6 +28,7 @@ export async function loadModule(file: string): Promise<Module> {
   const exported = [namespace.default, (namespace.default as Record<string, unknown> | undefined)?.default]
   const module = exported.find((value) => value instanceof Module)
   if (module !== undefined) return module
+  if (exported.some(isFromAnotherCopy)) throw twoCopies(`the module of ${file}`)
   throw command.noModule(
     file,
     Object.keys(namespace).filter((name) => namespace[name] instanceof Module),

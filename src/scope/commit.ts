@@ -1,53 +1,180 @@
+import { logs } from '../errors/running.js'
+import { startAfterCommit } from './background.js'
 import { committed, publish } from './diagnostics.js'
-import type { Held } from './ownership.js'
-import type { ScopeState } from './state.js'
+import { DONE, isThenable } from './promises.js'
+import { type Held, noteError, ownHost, type ScopeState } from './state.js'
+
+/** Hears how a commit ended, without a promise. It hears of a failure only after `commit` has returned. */
+export interface CommitListener {
+  /** Another commit follows this one, so `afterCommit` callbacks go on waiting. */
+  readonly commitsAgain: boolean
+  commitSucceeded(): void
+  commitFailed(error: unknown): void
+}
+
+type Listener = CommitListener | undefined
 
 /** Notes that the scope has something to commit. */
 export function markUncommitted(scope: ScopeState): void {
-  const { more } = scope
-  more.uncommitted = true
-  if (more.followsParent && scope.parent?.unit !== undefined) markUncommitted(scope.parent)
+  scope.uncommitted = true
+  if (scope.host !== undefined) ownHost(scope)?.workEnlisted()
+  else if (scope.details?.followsParent && scope.parent?.unit !== undefined) markUncommitted(scope.parent)
 }
 
 /** Has a finished instance committed with its scope. */
-export function enlist(scope: ScopeState, held: Held): void {
-  held.commit = 'due'
-  markUncommitted(scope)
+export function enlist(held: Held): void {
+  const { owner } = held
+  if (held.work !== 'unfinished') return
+  held.work = 'due'
+  held.previousDue = owner.due
+  owner.due = held
+  markUncommitted(owner)
 }
 
-async function commitAll(scope: ScopeState, earlier: Promise<void> | undefined): Promise<void> {
-  const { more } = scope
-  more.commitsRunning++
+/** Lets nothing more commit in the scope. */
+export function refuse(scope: ScopeState, reason: unknown, byHand: boolean): void {
+  noteError(scope, reason)
+  scope.ensureDetails().refusal ??= { reason, byHand }
+}
+
+export const isFailedByHand = (scope: ScopeState): boolean => scope.details?.refusal?.byHand === true
+
+/** `fail()` reaches the scopes nested in its own. A failed commit does not. */
+function throwIfRefused(scope: ScopeState): void {
+  if (scope.details?.refusal !== undefined) throw scope.details.refusal.reason
+  for (let outer = scope.parent; outer?.unit !== undefined; outer = outer.parent) {
+    if (isFailedByHand(outer)) throw outer.details?.refusal?.reason
+  }
+}
+
+/** The open scopes that commit and roll back with this one. */
+export const followersOf = (scope: ScopeState): ScopeState[] =>
+  scope.children.filter((child) => child.open && child.details?.followsParent)
+
+function succeed(scope: ScopeState, listener: Listener): undefined {
+  const { details } = scope
+  scope.busy = undefined
+  scope.uncommitted = false
+  if (details !== undefined) {
+    details.persisted?.confirm()
+    if (!listener?.commitsAgain) startAfterCommit(scope)
+    // Persisted state can change again, so each later commit looks at it again.
+    scope.uncommitted = details.persisted !== undefined || Boolean(details.afterCommit?.length)
+  }
+  if (committed.hasSubscribers) publish(committed, scope)
+  listener?.commitSucceeded()
+}
+
+async function fail(scope: ScopeState, error: unknown, listener: Listener): Promise<void> {
+  refuse(scope, error, false)
+  await scope.details?.persisted?.revert()
+  scope.busy = undefined
+  if (committed.hasSubscribers) publish(committed, scope, { error })
+  if (listener === undefined) throw error
+  listener.commitFailed(error)
+}
+
+function markCommitted(held: Held): void {
+  held.work = 'committed'
+  if (held.cleanup.onRollback !== undefined) held.owner.undoable--
+}
+
+/** Commits newest first. An instance that an `onCommit` makes is the newest, so it goes next. */
+function commitDue(scope: ScopeState, listener: Listener): Promise<void> | undefined {
   try {
-    if (earlier !== undefined) await earlier
-    if (more.prelude !== undefined) await more.prelude.prepare()
-    if (scope.newestChild !== undefined) {
-      for (const child of scope.children) if (child.open && child.extras?.followsParent) await commit(child)
-    }
-    for (let held = scope.held; held !== undefined; held = held.previous) {
-      if (held.commit !== 'due') continue
-      await held.cleanup.onCommit?.(held.value)
-      held.commit = 'done'
+    for (;;) {
+      const behind = scope.newestChild && followersOf(scope).filter((child) => child.uncommitted)
+      if (behind?.length) return commitFollowers(scope, behind, listener)
+      const held = scope.due
+      if (held === undefined) break
+      throwIfRefused(scope)
+      scope.due = held.previousDue
+      if (held.work !== 'due') continue
+      const result = held.cleanup.onCommit?.(held.value)
+      if (isThenable(result)) return commitAfter(held, result, listener)
+      markCommitted(held)
     }
   } catch (error) {
-    scope.fail(error)
-    await more.prelude?.revert()
-    if (committed.hasSubscribers) publish(committed, scope, { error })
-    throw error
-  } finally {
-    more.commitsRunning--
+    return fail(scope, error, listener)
   }
-  more.prelude?.confirm()
-  if (committed.hasSubscribers) publish(committed, scope)
+  return succeed(scope, listener)
 }
 
-/** Commits what is due. There is no promise if there is nothing to wait for. */
-export function commit(scope: ScopeState): Promise<void> | undefined {
-  const { extras } = scope
-  if (extras === undefined || !extras.uncommitted) return extras?.commit
-  if (!scope.open) return Promise.reject(scope.endedError('commit()'))
-  // State with a prelude can change again after a commit, so each later commit looks at it again.
-  extras.uncommitted = extras.prelude !== undefined
-  extras.commit = commitAll(scope, extras.commit)
-  return extras.commit
+function commitAfter(held: Held, work: PromiseLike<unknown>, listener: Listener): Promise<void> {
+  return Promise.resolve(work).then(
+    () => {
+      markCommitted(held)
+      return commitDue(held.owner, listener)
+    },
+    (error: unknown) => fail(held.owner, error, listener),
+  )
+}
+
+/** Runs what must come before the scope's own instances, then commits those. */
+function commitBehind(scope: ScopeState, earlier: () => Promise<void>, listener: Listener): Promise<void> {
+  return earlier().then(
+    () => commitDue(scope, listener),
+    (error: unknown) => fail(scope, error, listener),
+  )
+}
+
+function commitFollowers(scope: ScopeState, followers: readonly ScopeState[], listener: Listener): Promise<void> {
+  const each = async (): Promise<void> => {
+    for (const follower of followers) if (follower.open) await commit(follower)
+  }
+  return commitBehind(scope, each, listener)
+}
+
+function refuseToStart(reason: unknown, listener: Listener): Promise<void> {
+  return listener === undefined ? Promise.reject(reason) : DONE.then(() => listener.commitFailed(reason))
+}
+
+function commitLater(scope: ScopeState, busy: Promise<void>, listener: Listener): Promise<void> {
+  const again = (): Promise<void> | undefined => commit(scope, listener)
+  return busy.then(again, again)
+}
+
+/**
+ * Commits what is due. There is no promise if there is nothing to wait for. With a `listener`, the promise never
+ * rejects.
+ */
+export function commit(scope: ScopeState, listener?: CommitListener): Promise<void> | undefined {
+  const { busy, details } = scope
+  if (busy !== undefined) return commitLater(scope, busy, listener)
+  if (details?.refusal !== undefined) return refuseToStart(details.refusal.reason, listener)
+  if (!scope.uncommitted) return void listener?.commitSucceeded()
+  if (!scope.open) return refuseToStart(scope.endedError('commit()'), listener)
+  // An `onCommit` that commits or disposes its own scope at once finds it busy too.
+  scope.busy = DONE
+  const work = details === undefined ? commitDue(scope, listener) : commitWithDetails(scope, listener)
+  if (work !== undefined) scope.busy = work
+  return work
+}
+
+function commitWithDetails(scope: ScopeState, listener: Listener): Promise<void> | undefined {
+  const persisted = scope.details?.persisted
+  try {
+    throwIfRefused(scope)
+  } catch (error) {
+    return fail(scope, error, listener)
+  }
+  return persisted === undefined ? commitDue(scope, listener) : commitBehind(scope, () => persisted.save(), listener)
+}
+
+/** The services that a commit would store something of. */
+export function uncommittedNames(scope: ScopeState): string[] {
+  const names = [...followersOf(scope).flatMap(uncommittedNames), ...(scope.details?.persisted?.unsaved ?? [])]
+  for (let held = scope.due; held !== undefined; held = held.previousDue) {
+    if (held.work === 'due' && held.cleanup.onCommit !== undefined) names.push(held.cleanup.name)
+  }
+  return [...new Set(names)]
+}
+
+/** Closes the books on work that was reported as a success: says what was left out, or else runs `afterCommit`. */
+export function settleSuccess(scope: ScopeState, label: string): void {
+  const left = uncommittedNames(scope)
+  if (left.length > 0) scope.logger.error({ services: left }, logs.uncommitted(label, left))
+  else startAfterCommit(scope)
+  scope.uncommitted = false
+  scope.details?.afterCommit?.splice(0)
 }

@@ -1,13 +1,13 @@
 import { type Channel, channel } from 'node:diagnostics_channel'
 import type { FastifyRequest } from 'fastify'
+import type { Scope } from './scope.js'
 import type { ScopeState } from './state.js'
-import type { Scope } from './types.js'
 
 /** The message on the library's `node:diagnostics_channel` channels. */
 export interface ScopeEvent {
   /** The same object for each event of one scope. */
   readonly scope: Scope
-  /** "request", "job", "nested", "container", or the name of a kind from `defineScope`. */
+  /** "request", "job", "unit", "nested", "container", or the name of a kind from `defineScope`. */
   readonly kind: string
   readonly request: FastifyRequest | undefined
   /** What the work, the commit or the disposer threw. */
@@ -22,9 +22,10 @@ export const finished: Channel = channel('fastify-scopes:scope:end')
 export const disposerFailed: Channel = channel('fastify-scopes:disposal:error')
 
 export function kindOf(scope: ScopeState): string {
-  if (scope.extras?.kind !== undefined) return scope.extras.kind.name
+  if (scope.details?.kind !== undefined) return scope.details.kind.name
   if (scope.unit === undefined) return 'container'
   if (scope.unit !== scope) return 'nested'
+  if (scope.parent?.unit !== undefined) return 'unit'
   return scope.host === undefined ? 'job' : 'request'
 }
 

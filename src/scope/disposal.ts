@@ -1,138 +1,182 @@
 import type { Outcome } from '../declare/binding-data.js'
 import { disposalFailed, type Failure, logs } from '../errors/running.js'
-import { disposerFailed, finished, publish } from './diagnostics.js'
-import type { Held } from './ownership.js'
-import { NO_SLOTS, type ScopeState } from './state.js'
+import { backgroundOf, hasBackground } from './background.js'
+import { finished, kindOf, publish } from './diagnostics.js'
+import { ignore, isThenable } from './promises.js'
+import { errorOf, failureOf, isUndoable, rollBackOwn, undo, whenFree } from './rollback.js'
+import { type Held, NO_SLOTS, outermostUnit, type ScopeState } from './state.js'
 
-const NO_FAILURES: readonly Failure[] = []
 const UNEVENTFUL: Outcome = Object.freeze({ committed: false, aborted: false, error: undefined })
+const COMMITTED: Outcome = Object.freeze({ ...UNEVENTFUL, committed: true })
 
-type Failures = readonly Failure[]
+/** Hears of a scope's failures, if it had any, once the scope has ended. */
+type Report = (scope: ScopeState, failures: readonly Failure[]) => void
 
-const ignore = (): void => {}
-
-export const isThenable = (value: unknown): value is PromiseLike<unknown> =>
-  value !== undefined && value !== null && typeof (value as PromiseLike<unknown>).then === 'function'
-
-function errorOf({ extras, parent }: ScopeState): unknown {
-  return extras?.error ?? (parent?.unit !== undefined && !parent.open ? errorOf(parent) : undefined)
+function outcomeOf({ owner, work }: Held, error: unknown): Outcome {
+  const committed = work === 'committed'
+  if (owner.details === undefined && error === undefined && owner.parent?.unit === undefined) {
+    return committed ? COMMITTED : UNEVENTFUL
+  }
+  return { committed, aborted: outermostUnit(owner)?.details?.clientLeft === true, error: error ?? errorOf(owner) }
 }
 
-function destroy(scope: ScopeState, { value, cleanup, disposes, commit }: Held): unknown {
-  if (!disposes) return undefined
-  if (cleanup.onDestroy !== undefined) {
-    if (scope.extras === undefined && scope.unit === scope) return cleanup.onDestroy(value, UNEVENTFUL)
-    const aborted = scope.unit?.extras?.clientLeft === true
-    return cleanup.onDestroy(value, { committed: commit === 'done', aborted, error: errorOf(scope) })
-  }
+function destroy(held: Held, error: unknown): unknown {
+  const { value, cleanup } = held
+  if (!held.disposes) return undefined
+  if (cleanup.onDestroy !== undefined) return cleanup.onDestroy(value, outcomeOf(held, error))
   const disposable = value as Partial<AsyncDisposable & Disposable> | undefined
   if (typeof disposable?.[Symbol.asyncDispose] === 'function') return disposable[Symbol.asyncDispose]?.()
   return typeof disposable?.[Symbol.dispose] === 'function' ? disposable[Symbol.dispose]?.() : undefined
 }
 
-function failure(scope: ScopeState, { cleanup }: Held, error: unknown): Failure {
-  if (disposerFailed.hasSubscribers) publish(disposerFailed, scope, { error, service: cleanup.name })
-  return { name: cleanup.name, error }
-}
-
 function finish(scope: ScopeState): void {
-  const { parent, older, newer, extras } = scope
+  const { parent, older, newer, details } = scope
   scope.held = undefined
+  scope.due = undefined
   if (older !== undefined) older.newer = newer
   if (newer !== undefined) newer.older = older
   else if (parent !== undefined) parent.newestChild = older
   scope.older = undefined
   scope.newer = undefined
-  if (extras !== undefined) {
-    extras.spill = undefined
-    extras.index = undefined
-    extras.lease?.closed()
-    if (extras.leases !== undefined) for (const lease of extras.leases.toReversed()) lease.release()
+  if (details !== undefined) {
+    details.spill = undefined
+    details.index = undefined
+    details.persisted?.close()
+    details.lease?.closed()
+    if (details.leases !== undefined) for (const lease of details.leases.toReversed()) lease.release()
   }
-  if (finished.hasSubscribers) publish(finished, scope, { error: extras?.error })
+  if (finished.hasSubscribers) publish(finished, scope, { error: details?.error })
 }
 
-/** Hears of a scope's failures, if it had any, once the scope has ended. */
-type Report = (scope: ScopeState, failures: Failures) => void
+const watched = (scope: ScopeState, name: string, work: PromiseLike<unknown>): Promise<unknown> =>
+  scope.view.runtime.watchDisposer?.(name, work) ?? Promise.resolve(work)
 
-/** Disposes newest first, and makes no promise unless a disposer returns one. */
-function unwind(scope: ScopeState, earlier: Failures, report: Report): Promise<void> | undefined {
+function withFailure(failures: Failure[] | undefined, held: Held, error: unknown): Failure[] {
+  const all = failures ?? []
+  all.push(failureOf(held, error))
+  return all
+}
+
+/** Disposes from `first` back, and makes no promise unless a disposer returns one. */
+function unwind(
+  scope: ScopeState,
+  first: Held | undefined,
+  earlier: Failure[] | undefined,
+  report: Report,
+): Promise<void> | undefined {
   let failures = earlier
-  for (let held = scope.held; held !== undefined; held = held.previous) {
+  for (let held = first; held !== undefined; held = held.previous) {
     try {
-      const result = destroy(scope, held)
-      if (isThenable(result)) return unwindAfter(scope, held, result, failures, report)
+      const result = destroy(held, undefined)
+      if (isThenable(result)) return unwindAfter(held, result, failures, report)
     } catch (error) {
-      failures = [...failures, failure(scope, held, error)]
+      failures = withFailure(failures, held, error)
     }
   }
   finish(scope)
-  return failures.length === 0 ? undefined : new Promise((resolve) => resolve(report(scope, failures)))
+  return failures?.length ? reportNow(scope, failures, report) : undefined
 }
 
-async function unwindAfter(
-  scope: ScopeState,
-  first: Held,
-  running: unknown,
-  earlier: Failures,
+const reportNow = async (scope: ScopeState, failures: Failure[], report: Report): Promise<void> =>
+  report(scope, failures)
+
+function unwindAfter(
+  held: Held,
+  work: PromiseLike<unknown>,
+  failures: Failure[] | undefined,
   report: Report,
 ): Promise<void> {
-  let failures = earlier
-  for (let held: Held | undefined = first; held !== undefined; held = held.previous) {
-    try {
-      const result = held === first ? running : destroy(scope, held)
-      if (isThenable(result)) await result
-    } catch (error) {
-      failures = [...failures, failure(scope, held, error)]
-    }
-  }
-  finish(scope)
-  if (failures.length > 0) report(scope, failures)
+  const { owner, previous, cleanup } = held
+  return watched(owner, cleanup.name, work).then(
+    () => unwind(owner, previous, failures, report),
+    (error: unknown) => unwind(owner, previous, withFailure(failures, held, error), report),
+  )
 }
 
 async function unwindAfterOthers(scope: ScopeState, report: Report): Promise<void> {
-  await scope.extras?.commit?.catch(ignore)
+  while (scope.busy !== undefined) await scope.busy.catch(ignore)
   const failures: Failure[] = []
   // A keyed scope opens after the request that first uses it, and must end after it too.
   const children = scope.children.sort((a, b) => Number(a.unit === undefined) - Number(b.unit === undefined))
-  for (const child of children) await end(child, (_child, more) => failures.push(...more))
-  return unwind(scope, failures, report)
+  for (const child of children) {
+    const wasEnding = !child.open
+    const ending = end(child, (_child, others) => failures.push(...others))
+    if (ending !== undefined) await (wasEnding ? watched(scope, `a ${kindOf(child)} scope`, ending) : ending)
+  }
+  if (scope.undoable > 0 || scope.details?.persisted) failures.push(...(await rollBackOwn(scope, errorOf(scope))))
+  return unwind(scope, scope.held, failures, report)
 }
 
 /** Ends a scope now, nested scopes first. Only the call that starts it hears of failures; later ones just wait. */
 export function end(scope: ScopeState, report: Report): Promise<void> | undefined {
-  if (!scope.open) return scope.extras?.ending?.catch(ignore)
+  if (!scope.open) return scope.ending?.catch(ignore)
   scope.open = false
   scope.slots = NO_SLOTS
-  const alone = scope.newestChild === undefined && !scope.extras?.commitsRunning
-  const ending = alone ? unwind(scope, NO_FAILURES, report) : unwindAfterOthers(scope, report)
-  if (ending !== undefined) scope.more.ending = ending
-  return ending
+  const alone =
+    scope.newestChild === undefined &&
+    scope.busy === undefined &&
+    scope.undoable === 0 &&
+    scope.details?.persisted?.needsRevert !== true
+  scope.ending = alone ? unwind(scope, scope.held, undefined, report) : unwindAfterOthers(scope, report)
+  return scope.ending
 }
 
-function raise(_scope: ScopeState, failures: Failures): never {
+function raise(_scope: ScopeState, failures: readonly Failure[]): never {
   throw disposalFailed(failures)
 }
 
-function log(scope: ScopeState, failures: Failures): void {
+function log(scope: ScopeState, failures: readonly Failure[]): void {
   for (const { name, error } of failures) scope.logger.error({ err: error, service: name }, logs.disposal)
 }
 
-async function disposeAfter(scope: ScopeState, waiting: ReadonlySet<Promise<void>>): Promise<void> {
-  while (waiting.size > 0) await Promise.all(waiting)
-  return end(scope, raise)
-}
+const disposeLater = (scope: ScopeState): Promise<void> => backgroundOf(scope).then(() => end(scope, raise))
 
 /** `scope.dispose()`. There is no promise if it is over already. */
 export function dispose(scope: ScopeState): Promise<void> | undefined {
-  const waiting = scope.extras?.waiting
-  return waiting !== undefined && waiting.size > 0 && scope.open ? disposeAfter(scope, waiting) : end(scope, raise)
+  return scope.details !== undefined && scope.open && hasBackground(scope) ? disposeLater(scope) : end(scope, raise)
 }
 
-/** Ends a scope that nobody awaits, logging its failures. */
+/** Ends a scope that nothing awaits, logging its failures. */
 export const endAndLog = (scope: ScopeState): Promise<void> | undefined => end(scope, log)
 
-/** Disposes an instance that is on no scope's list. */
-export function disposeStray(scope: ScopeState, held: Held): void {
-  new Promise((resolve) => resolve(destroy(scope, held))).catch((error) => log(scope, [failure(scope, held, error)]))
+/** Rolls back and disposes instances that are on no scope's list, in the order given. Failures are logged. */
+export async function disposeStrays(strays: readonly Held[], error: unknown): Promise<void> {
+  for (const held of strays) {
+    for (const step of isUndoable(held) ? [undo, destroy] : [destroy]) {
+      try {
+        const result = step(held, error)
+        if (isThenable(result)) await result
+      } catch (failure) {
+        log(held.owner, [failureOf(held, failure)])
+      }
+    }
+    held.disposes = false
+    held.work = 'undone'
+  }
+}
+
+/** Takes an instance off its scope's list. */
+function unlist(held: Held): void {
+  const { owner } = held
+  // The index may end at this entry.
+  if (owner.details !== undefined) owner.details.index = undefined
+  if (owner.due === held) owner.due = held.previousDue
+  let newer = owner.held
+  if (newer === held) owner.held = held.previous
+  while (newer !== undefined && newer !== held && newer.previous !== held) newer = newer.previous
+  if (newer !== undefined && newer !== held) newer.previous = held.previous
+}
+
+/** Disposes at once what was made for a construction that has failed. A scope that is ending sees to its own. */
+export function discardParts(newest: Held, error: unknown): void {
+  const parts: Held[] = []
+  for (let part: Held | undefined = newest; part !== undefined; part = part.previousPart) {
+    if (part.owner.open) parts.push(part)
+  }
+  const owner = parts.at(-1)?.owner
+  for (const part of parts) {
+    unlist(part)
+    if (part.work === 'due') part.work = 'unfinished'
+  }
+  if (owner !== undefined) void whenFree(owner, () => disposeStrays(parts, error))
 }

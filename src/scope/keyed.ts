@@ -3,13 +3,13 @@ import { alreadyEntered, invalidKey, notEntered, notOpened } from '../errors/run
 import { invalidOption } from '../errors/wiring.js'
 import type { Within } from '../graph/lifetimes.js'
 import { type Lease, Pool } from './pool.js'
-import type { ScopeState } from './state.js'
+import { type KeyedAccess, type KeyedLease, outermostUnit, type ScopeState } from './state.js'
 
 const LONGEST_KEY = 256
 
 function nearest(scope: ScopeState, kind: ScopeKind): ScopeState | undefined {
   let next: ScopeState | undefined = scope
-  while (next !== undefined && next.extras?.kind !== kind) next = next.parent
+  while (next !== undefined && next.details?.kind !== kind) next = next.parent
   return next
 }
 
@@ -25,11 +25,14 @@ export function checkedKey(kind: ScopeKind, key: unknown): string {
   return key
 }
 
-const leaseOf = (scope: ScopeState, kind: ScopeKind): Lease | undefined =>
-  scope.unit?.extras?.leases?.findLast((lease) => lease.pool.kind === kind)
+/** A unit of work is in the keyed scopes of the request or job around it. */
+function leaseOf({ unit }: ScopeState, kind: ScopeKind): KeyedLease | undefined {
+  const own = unit?.details?.leases?.findLast((lease) => lease.kind === kind)
+  return own ?? (unit?.parent === undefined ? undefined : leaseOf(unit.parent, kind))
+}
 
 /** The session and tenant scopes of one container. */
-export class KeyedScopes {
+export class KeyedScopes implements KeyedAccess {
   readonly #pools = new Map<ScopeKind, Pool>()
 
   constructor(private readonly within: Within) {}
@@ -48,11 +51,13 @@ export class KeyedScopes {
     // A request keeps a scope that was ended under it, unless its key has changed too, as regenerate() does.
     const key = host.keyOf(kind)
     if (lease !== undefined && (key === lease.key || key === undefined)) return lease.scope
-    return this.#join(scope, kind, key)
+    // What a request names is the request's, unless the unit has entered an outer kind of its own.
+    const entered = this.within(kind) !== undefined && scope.unit?.details?.leases !== undefined
+    return this.#join(entered ? scope : (outermostUnit(scope) as ScopeState), kind, key)
   }
 
   enter(scope: ScopeState, kind: ScopeKind, key: string): void {
-    const entered = nearest(scope, kind)?.extras?.lease ?? leaseOf(scope, kind)
+    const entered = nearest(scope, kind)?.details?.lease ?? leaseOf(scope, kind)
     if (entered === undefined) this.#join(scope, kind, key)
     else if (entered.key !== key) throw alreadyEntered(kind.name)
   }
@@ -82,8 +87,9 @@ export class KeyedScopes {
       checked,
       outer === undefined ? scope.view.runtime.root : enclosing(scope, outer),
     )
-    unit.more.leases ??= []
-    unit.more.leases.push(lease)
+    const details = unit.ensureDetails()
+    details.leases ??= []
+    details.leases.push(lease)
     return lease.scope
   }
 }

@@ -1,76 +1,107 @@
-import type { Callable } from '../declare/binding-data.js'
 import { wouldPileUp } from '../errors/running.js'
-import { disposeStray } from './disposal.js'
-import type { ScopeState } from './state.js'
-
-/** How one binding's instances end. */
-export interface Cleanup {
-  readonly name: string
-  readonly onCommit: Callable | undefined
-  /** Absent where the instance's own dispose method serves. */
-  readonly onDestroy: Callable | undefined
-}
-
-/** An instance that its scope must end. */
-export interface Held {
-  readonly value: unknown
-  readonly cleanup: Cleanup
-  readonly previous: Held | undefined
-  /** False where another binding, or nobody, disposes the value, and it is here only to be committed. */
-  readonly disposes: boolean
-  commit: 'none' | 'due' | 'done'
-}
-
-/** Makes `scope` the owner of a new instance. One that no scope can own is disposed at once, and this throws. */
-export function own(scope: ScopeState, cleanup: Cleanup, value: unknown, disposes: boolean): Held {
-  const held: Held = { value, cleanup, previous: scope.held, disposes, commit: 'none' }
-  if (scope.open && (scope.parent !== undefined || scope === scope.view.runtime.root)) {
-    scope.held = held
-    return held
-  }
-  disposeStray(scope, held)
-  throw scope.open ? wouldPileUp(cleanup.name) : scope.endedError(cleanup.name)
-}
+import { behindInterception } from '../graph/intercepted.js'
+import { disposeStrays } from './disposal.js'
+import type { Cleanup, Held, ScopeState } from './state.js'
 
 const SHORT_LIST = 16
 const NONE: readonly never[] = []
 
-function holds(scope: ScopeState, value: unknown): boolean {
+const hasIdentity = (value: unknown): value is object =>
+  (typeof value === 'object' && value !== null) || typeof value === 'function'
+
+/**
+ * Makes `owner` the owner of a new instance. One that no scope can own is disposed at once, and this throws.
+ * `previousPart` is the last instance that was made for the same construction.
+ */
+export function own(
+  owner: ScopeState,
+  cleanup: Cleanup,
+  value: unknown,
+  previousPart: Held | undefined,
+  disposes = true,
+): Held {
+  const { onCommit, onRollback } = cleanup
+  // Singletons and keyed scopes never commit, so they have nothing to roll back either.
+  const works = (onCommit !== undefined || onRollback !== undefined) && owner.unit !== undefined
+  const work = works ? 'unfinished' : 'none'
+  const held: Held = {
+    value,
+    cleanup,
+    owner,
+    disposes,
+    work,
+    previous: owner.held,
+    previousDue: undefined,
+    previousPart,
+  }
+  if (works && onRollback !== undefined) owner.undoable++
+  if (owner.open && (owner.parent !== undefined || owner === owner.view.runtime.root)) {
+    owner.held = held
+    return held
+  }
+  const error = owner.open ? wouldPileUp(cleanup.name) : owner.endedError(cleanup.name)
+  void disposeStrays([held], undefined)
+  throw error
+}
+
+/** Whether the scope disposes `value` already: for `binding` if that is given, or else for any. */
+function holds(scope: ScopeState, value: object, binding: object | undefined): boolean {
+  const counts = (held: Held): boolean => held.disposes && (binding === undefined || held.cleanup.binding === binding)
   let held = scope.held
   for (let count = 0; held !== undefined && count < SHORT_LIST; held = held.previous, count++) {
-    if (held.value === value && held.disposes) return true
+    if (behindInterception(held.value) === value && counts(held)) return true
   }
   if (held === undefined) return false
-  scope.more.index ??= { values: new Set(), upTo: undefined }
-  const { index } = scope.more
-  for (let next: Held | undefined = held; next !== undefined && next !== index.upTo; next = next.previous) {
-    if (next.disposes) index.values.add(next.value)
+  const details = scope.ensureDetails()
+  details.index ??= { byValue: new Map(), upTo: undefined }
+  const { byValue, upTo } = details.index
+  for (let next: Held | undefined = held; next !== undefined && next !== upTo; next = next.previous) {
+    const key = behindInterception(next.value)
+    if (next.disposes) byValue.set(key, [...(byValue.get(key) ?? NONE), next])
   }
-  index.upTo = held
-  return index.values.has(value)
+  details.index.upTo = held
+  return byValue.get(value)?.some(counts) === true
 }
 
-function ownedAlready(scope: ScopeState, value: unknown): boolean {
+function belongsToAnother(scope: ScopeState, value: object): boolean {
+  const { root, borrowed } = scope.view.runtime
   // What stands for the container has no parent, but may well be handed a singleton.
-  const first = scope.parent === undefined ? scope.view.runtime.root : scope
-  for (let next: ScopeState | undefined = first; next !== undefined; next = next.parent) {
-    if (holds(next, value)) return true
-    for (const lease of next.extras?.leases ?? NONE) if (holds(lease.scope, value)) return true
-  }
-  return false
-}
-
-function isBorrowed(scope: ScopeState, value: unknown): boolean {
-  for (let next: ScopeState | undefined = scope; next !== undefined; next = next.parent) {
+  for (let next: ScopeState | undefined = scope.parent ? scope : root; next !== undefined; next = next.parent) {
+    if (holds(next, value, undefined)) return true
+    for (const lease of next.details?.leases ?? NONE) if (holds(lease.scope, value, undefined)) return true
     for (let given = next.supplied; given !== undefined; given = given.next) if (given.value === value) return true
   }
-  return scope.view.runtime.borrowed.has(value)
+  return borrowed.has(value)
 }
 
-/** {@link own} for what a factory returns, which may be something that it only passes on. */
-export function adopt(scope: ScopeState, cleanup: Cleanup, value: unknown, passedOn: boolean): Held | undefined {
-  const hasIdentity = (typeof value === 'object' && value !== null) || typeof value === 'function'
-  const foreign = cleanup.onDestroy === undefined ? passedOn || isBorrowed(scope, value) : passedOn && !scope.open
-  const disposes = !foreign && !(hasIdentity && ownedAlready(scope, value))
-  return disposes || cleanup.onCommit !== undefined ? own(scope, cleanup, value, disposes) : undefined
+/**
+ * {@link own} for what a factory returns, which may be something that it only passes on. A stated `onDestroy` runs
+ * once in each scope all the same. Gives `previousPart` if there is nothing to end.
+ */
+export function adopt(
+  owner: ScopeState,
+  cleanup: Cleanup,
+  value: unknown,
+  previousPart: Held | undefined,
+  passedOn: boolean,
+): Held | undefined {
+  const disposes =
+    cleanup.onDestroy === undefined
+      ? !passedOn && hasIdentity(value) && !belongsToAnother(owner, behindInterception(value))
+      : owner.held === undefined || !hasIdentity(value) || !holds(owner, behindInterception(value), cleanup.binding)
+  const needsEnding = disposes || cleanup.onCommit !== undefined || cleanup.onRollback !== undefined
+  return needsEnding ? own(owner, cleanup, value, previousPart, disposes) : previousPart
+}
+
+/** Notes a value that the container hands out and must never dispose. */
+export function borrow(borrowed: WeakSet<object>, value: unknown): void {
+  if (hasIdentity(value)) borrowed.add(behindInterception(value))
+}
+
+/** Puts the parts of a finished transient on top of those of the construction that it was made for. */
+export function joinParts(newer: Held | undefined, older: Held | undefined): Held | undefined {
+  let oldest = newer
+  while (oldest?.previousPart !== undefined) oldest = oldest.previousPart
+  if (oldest !== undefined) oldest.previousPart = older
+  return newer ?? older
 }

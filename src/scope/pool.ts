@@ -1,17 +1,15 @@
 import type { ScopeKind, ScopeOptions } from '../declare/scope-kinds.js'
 import { full } from '../errors/running.js'
 import { endAndLog } from './disposal.js'
-import { ScopeState } from './state.js'
+import { LONGEST_TIMER } from './promises.js'
+import type { KeyedLease, ScopeState } from './state.js'
 
 const DEFAULT_IDLE = 600_000
 const DEFAULT_MAX = 10_000
-/** Node fires a longer timer at once. */
-export const LONGEST_TIMER = 2 ** 31 - 1
 
 /** One keyed scope's place in its pool. */
-export class Lease {
+export class Lease implements KeyedLease {
   users = 0
-  /** Its key no longer leads to it. It closes when its last user leaves. */
   retired = false
   closing = false
   idleSince = 0
@@ -24,6 +22,10 @@ export class Lease {
     readonly key: string,
     readonly scope: ScopeState,
   ) {}
+
+  get kind(): ScopeKind {
+    return this.pool.kind
+  }
 
   release(): void {
     if (--this.users === 0) this.pool.unused(this)
@@ -96,9 +98,9 @@ export class Pool {
       if (this.#oldest === undefined || this.#closing >= max) throw full(this.kind.name)
       void this.retire(this.#oldest)
     }
-    const scope = new ScopeState(parent.view, parent, undefined, this.kind)
+    const scope = parent.openChild(this.kind)
     const lease = new Lease(this, key, scope)
-    scope.more.lease = lease
+    scope.ensureDetails().lease = lease
     this.#leases.set(key, (this.#leases.get(key) ?? new Map()).set(parent, lease))
     this.#open++
     return lease

@@ -4,24 +4,28 @@ import { ABSENT, NO_SLOTS, type ScopeState } from './state.js'
 
 export function readSlot(scope: ScopeState, slot: number, id: number): unknown {
   if (scope.slots[slot] === id) return scope.slots[slot + 1]
-  const spill = scope.extras?.spill
+  const spill = scope.details?.spill
   return spill?.has(id) ? spill.get(id) : ABSENT
 }
 
-export function widen(slots: unknown[], width: number): void {
+/** The scope's table, with at least `width` slots. A scope that has ended gives one that it does not keep. */
+export function slotsOf(scope: ScopeState, width: number): unknown[] {
+  if (!scope.open) return new Array(width)
+  if (scope.slots === NO_SLOTS) scope.slots = new Array(width)
+  const { slots } = scope
   while (slots.length < width) slots.push(undefined)
+  return slots
 }
 
 export function writeSlot(scope: ScopeState, slot: number, id: number, value: unknown): void {
   if (!scope.open) return
-  if (scope.slots === NO_SLOTS) scope.slots = new Array(slot + 2)
-  const { slots } = scope
+  const slots = slotsOf(scope, slot + 2)
   if (slots[slot] === undefined || slots[slot] === id) {
-    widen(slots, slot)
     slots[slot] = id
     slots[slot + 1] = value
   } else {
-    scope.more.spill ??= new Map()
-    scope.more.spill.set(id, value)
+    const details = scope.ensureDetails()
+    details.spill ??= new Map()
+    details.spill.set(id, value)
   }
 }

@@ -1,167 +1,243 @@
+// What a scope holds at run time, and what it may ask of its surroundings. The other files here act on it.
+import type { AsyncLocalStorage } from 'node:async_hooks'
 import type { FastifyBaseLogger } from 'fastify'
-import { REPLY, REQUEST } from '../declare/built-ins.js'
-import type { Dependency, Resolved } from '../declare/dependencies.js'
-import { type Key, nameOf } from '../declare/keys.js'
-import { ScopeKind } from '../declare/scope-kinds.js'
-import { closed, ended, logs, notSuppliable, suppliedTwice } from '../errors/running.js'
-import { invalidOption } from '../errors/wiring.js'
-import { commit } from './commit.js'
-import { opened, publish } from './diagnostics.js'
-import { dispose } from './disposal.js'
-import { Extras } from './extras.js'
-import { enclosing } from './keyed.js'
-import type { Held } from './ownership.js'
-import type { Host, Scope, View } from './types.js'
+import type { Outcome, Persistence } from '../declare/binding-data.js'
+import type { Dependency } from '../declare/dependencies.js'
+import type { Key } from '../declare/keys.js'
+import type { Module } from '../declare/module.js'
+import type { ScopeKind } from '../declare/scope-kinds.js'
+import type { Scope } from './scope.js'
 
 /** Marks a place that holds no instance, since `undefined` is a valid one. */
 export const ABSENT: unique symbol = Symbol('absent')
-
-export const DONE: Promise<void> = Promise.resolve()
 
 /** Shared by scopes that hold nothing. It has the element kind of a filled table, so that reads stay monomorphic. */
 export const NO_SLOTS: unknown[] = new Array(1).fill(ABSENT)
 NO_SLOTS.length = 0
 
-interface Supplied {
+/** How one binding's instances end. */
+export interface Cleanup {
+  readonly name: string
+  /** The same for all nodes of one binding. */
+  readonly binding: object
+  readonly onCommit: ((instance: unknown) => unknown) | undefined
+  readonly onRollback: ((instance: unknown, reason: unknown) => unknown) | undefined
+  /** Absent where the instance's own dispose method serves. */
+  readonly onDestroy: ((instance: unknown, outcome: Outcome) => unknown) | undefined
+}
+
+/** An instance that its scope must end. */
+export interface Held {
+  readonly value: unknown
+  readonly cleanup: Cleanup
+  readonly owner: ScopeState
+  /** False where it is here only to be committed or rolled back. */
+  disposes: boolean
+  /** It is `unfinished` until its `onCreate` has run, and `none` if it neither commits nor rolls back. */
+  work: 'none' | 'unfinished' | 'due' | 'committed' | 'undone'
+  /** The next older instance: of its scope; that is due to commit; that was made for the same construction. */
+  previous: Held | undefined
+  previousDue: Held | undefined
+  previousPart: Held | undefined
+}
+
+export interface Supplied {
   readonly key: Key
   readonly value: unknown
   readonly next: Supplied | undefined
 }
 
-/** A scope at run time. What most requests never touch is in {@link Extras}. */
-export class ScopeState implements Scope {
-  open = true
-  /** Pairs of a node's id and its instance. A node whose pair is taken by another goes to `extras.spill`. */
-  slots: unknown[] = NO_SLOTS
-  /** The newest instance that needs ending. */
-  held: Held | undefined = undefined
-  supplied: Supplied | undefined = undefined
-  extras: Extras | undefined = undefined
-  /** Unfinished asynchronous factories and `waitUntil` work, counted on the request or job. */
-  holds = 0
-  newestChild: ScopeState | undefined = undefined
-  older: ScopeState | undefined = undefined
-  newer: ScopeState | undefined = undefined
-  /** The request or job that it is, or is nested in. The root and keyed scopes have none. */
+/** A hold on a session's or tenant's scope. */
+export interface KeyedLease {
+  readonly kind: ScopeKind
+  readonly key: string
+  readonly scope: ScopeState
+  /** Its key no longer leads to it. It closes when its last user leaves. */
+  readonly retired: boolean
+  release(): void
+  closed(): void
+}
+
+/** A request's or unit's persisted services. Their state is saved before a commit, and put back if that fails. */
+export interface PersistedState {
+  /** By node id. It is emptied when the request gets another session. */
+  readonly instances: Map<number, unknown>
+  readonly needsRevert: boolean
+  /** The services that have a change which is not saved. */
+  readonly unsaved: readonly string[]
+  /** Loads a new instance's state. There is a promise only if the service takes turns. */
+  load(persistence: Persistence<unknown, unknown>, instance: unknown): Promise<void> | undefined
+  save(): Promise<void>
+  confirm(): void
+  revert(): Promise<void>
+  close(): void
+}
+
+/** The part of a scope's state that is made only when something needs it. */
+export class Details {
+  kind: ScopeKind | undefined = undefined
+  /** For a keyed scope: its place in the pool. */
+  lease: KeyedLease | undefined = undefined
+  /** For a request, job or unit: the keyed scopes that it holds open. */
+  leases: KeyedLease[] | undefined = undefined
+  /** The instances of nodes whose pair of slots another node has taken. */
+  spill: Map<number, unknown> | undefined = undefined
+  /** The entries of a long `held` list by value, from `upTo` back. */
+  index: { readonly byValue: Map<unknown, Held[]>; upTo: Held | undefined } | undefined = undefined
+  background: Set<Promise<void>> | undefined = undefined
+
+  /** `owned` opened it, so it commits when its parent does. */
+  followsParent = false
+  /** `runInScope` opened it, so shutdown waits for it. */
+  isJob = false
+  persisted: PersistedState | undefined = undefined
+  afterCommit: (() => unknown)[] | undefined = undefined
+  /** The commit that ends its work is over. */
+  succeeded = false
+  /** Why nothing more may commit. `byHand` is `scope.fail()`. */
+  refusal: { readonly reason: unknown; readonly byHand: boolean } | undefined = undefined
+
+  error: unknown = undefined
+  clientLeft = false
+  private abortReason: unknown = undefined
+  private controller: AbortController | undefined = undefined
+
+  get signal(): AbortSignal {
+    if (this.controller === undefined) {
+      this.controller = new AbortController()
+      if (this.abortReason !== undefined) this.controller.abort(this.abortReason)
+    }
+    return this.controller.signal
+  }
+
+  abort(reason: unknown): void {
+    this.abortReason ??= reason
+    this.controller?.abort(this.abortReason)
+  }
+}
+
+/** A scope as the library sees it. */
+export interface ScopeState extends Scope {
+  view: View
+  readonly parent: ScopeState | undefined
+  /** The request, job or unit of work that it is, or is nested in. The root and keyed scopes have none. */
   readonly unit: ScopeState | undefined
+  /** Set on a request's scope and on its units of work. */
+  readonly host: Host | undefined
+  open: boolean
+  /** Pairs of a node's id and its instance. */
+  slots: unknown[]
+  /** The newest instance that needs ending, and the newest that is due to commit. */
+  held: Held | undefined
+  due: Held | undefined
+  /** A commit would have something to do. */
+  uncommitted: boolean
+  /** How many instances would have to be rolled back. */
+  undoable: number
+  /** The commit, rollback or early disposal in progress. Whatever comes next waits for it. */
+  busy: Promise<void> | undefined
+  /** Settles when disposal is over. */
+  ending: Promise<void> | undefined
+  supplied: Supplied | undefined
+  details: Details | undefined
+  /** Unfinished asynchronous factories and background work, counted on the unit. */
+  holds: number
+  newestChild: ScopeState | undefined
+  older: ScopeState | undefined
+  newer: ScopeState | undefined
+  readonly logger: FastifyBaseLogger
+  /** Newest first. */
+  readonly children: ScopeState[]
 
-  constructor(
-    readonly view: View,
-    readonly parent: ScopeState | undefined,
-    readonly host: Host | undefined,
-    kind: ScopeKind | undefined,
-  ) {
-    this.unit = parent === undefined || kind?.keyed ? undefined : (parent.unit ?? this)
-    if (parent === undefined) return
-    if (!parent.open) throw parent.endedError('a new scope')
-    if (kind !== undefined) this.more.kind = kind
-    const older = parent.newestChild
-    if (older !== undefined) older.newer = this
-    this.older = older
-    parent.newestChild = this
-    if (opened.hasSubscribers) publish(opened, this)
-  }
+  ensureDetails(): Details
+  openChild(kind: ScopeKind | undefined): ScopeState
+  createScope(kind?: ScopeKind): ScopeState
+  endedError(name: string): Error
+  hold(): void
+  release(): void
+}
 
-  get more(): Extras {
-    this.extras ??= new Extras()
-    return this.extras
-  }
+/** Finds, and if need be opens, the session's or tenant's scope that a scope is in. */
+export interface KeyedAccess {
+  joined(scope: ScopeState, kind: ScopeKind): ScopeState
+  enter(scope: ScopeState, kind: ScopeKind, key: string): void
+}
 
-  get logger(): FastifyBaseLogger {
-    return this.unit?.host?.request.log ?? this.view.runtime.logger
-  }
+/** What `current` finds. */
+export interface InProgress {
+  readonly scope: ScopeState
+}
 
-  get children(): ScopeState[] {
-    const children: ScopeState[] = []
-    for (let child = this.newestChild; child !== undefined; child = child.older) children.push(child)
-    return children
-  }
+/** Waits for a disposer or a stop hook for as long as closing allows. */
+export type Patience = (name: string, work: PromiseLike<unknown>) => Promise<unknown>
 
-  endedError(name: string): Error {
-    return this.view.runtime.root.open ? ended(name) : closed(name)
-  }
+/** What the scopes of one container share. */
+export interface Runtime {
+  /** Owns the singletons. Every other scope descends from it. */
+  readonly root: ScopeState
+  readonly keyed: KeyedAccess
+  readonly suppliable: ReadonlySet<Key>
+  /** Values that the container hands out but does not own. */
+  readonly borrowed: WeakSet<object>
+  /** Nothing enters it unless the graph has a `current` edge, which `uses` tells. */
+  readonly current: AsyncLocalStorage<InProgress>
+  readonly uses: { readonly current: boolean; readonly persistence: boolean }
+  /** Set for the last step of closing. */
+  watchDisposer: Patience | undefined
+  logger: FastifyBaseLogger
+  app: unknown
+}
 
-  resolve<D extends Dependency>(dependency: D): Resolved<D> {
-    return this.view.resolve(this, dependency) as Resolved<D>
-  }
+/** Resolves with what one module sees. */
+export interface View {
+  readonly runtime: Runtime
+  resolve(scope: ScopeState, dependency: Dependency): unknown
+  resolveAsync(scope: ScopeState, dependency: Dependency): Promise<unknown>
+  /** The view of another module of the application. */
+  of(module: Module): View
+}
 
-  resolveAsync<D extends Dependency>(dependency: D): Promise<Resolved<D>> {
-    return this.view.resolveAsync(this, dependency) as Promise<Resolved<D>>
-  }
+/** The request that a scope serves. */
+export interface Host {
+  readonly request: { readonly log: FastifyBaseLogger }
+  readonly reply: unknown
+  /** Such as "POST /orders". */
+  readonly label: string
+  /** A success has been sent in full. */
+  readonly hasSucceeded: boolean
+  keyOf(kind: ScopeKind): unknown
+  persistedState(unit: ScopeState): PersistedState
+  /** The request's own scope has gained something to commit or to roll back. */
+  workEnlisted(): void
+  /** `fail()` was called on the request's own scope. */
+  workRefused(): void
+  /** A last hold has been released. */
+  holdsReleased(): void
+}
 
-  supply(key: Key, value: unknown): void {
-    if (!this.open) throw this.endedError(nameOf(key))
-    if (key === REQUEST || key === REPLY ? this.unit?.host !== undefined : !this.view.runtime.suppliable.has(key)) {
-      throw notSuppliable(nameOf(key))
-    }
-    for (let next = this.supplied; next !== undefined; next = next.next) {
-      if (next.key === key && !Object.is(next.value, value)) throw suppliedTwice(nameOf(key))
-    }
-    this.supplied = { key, value, next: this.supplied }
-  }
+/** The request or job around a scope, past any units of work. */
+export function outermostUnit(scope: ScopeState): ScopeState | undefined {
+  let { unit } = scope
+  while (unit?.parent?.unit !== undefined) unit = unit.parent.unit
+  return unit
+}
 
-  suppliedValue(key: Key): unknown {
-    for (let scope: ScopeState | undefined = this; scope !== undefined; scope = scope.parent) {
-      for (let next = scope.supplied; next !== undefined; next = next.next) if (next.key === key) return next.value
-    }
-    return ABSENT
-  }
+/** The request, if this is its own scope and not one nested in it. */
+export const ownHost = (scope: ScopeState): Host | undefined =>
+  scope.parent?.unit === undefined ? scope.host : undefined
 
-  createScope(kind?: ScopeKind): ScopeState {
-    if (kind !== undefined) {
-      if (!(kind instanceof ScopeKind) || kind.keyed) {
-        throw invalidOption('The kind for createScope()', 'from defineScope() without a key; enter() takes keyed ones')
-      }
-      if (kind.options.within !== undefined) enclosing(this, kind.options.within)
-    }
-    return new ScopeState(this.view, this, undefined, kind)
-  }
+/** Notes what the work threw. The first error stands. */
+export function noteError(scope: ScopeState, error: unknown): void {
+  scope.ensureDetails().error ??= error
+}
 
-  enter(kind: ScopeKind, key: string): void {
-    if (!(kind instanceof ScopeKind && kind.keyed)) throw invalidOption('The kind for enter()', 'one that has a key')
-    this.view.runtime.keyed.enter(this, kind, key)
-  }
-
-  waitUntil(work: PromiseLike<unknown>): void {
-    if (!this.open) throw this.endedError('waitUntil()')
-    if (typeof work?.then !== 'function') throw invalidOption('The argument of waitUntil()', 'a promise')
-    const scopes: ScopeState[] = []
-    for (let scope: ScopeState | undefined = this; scope?.unit !== undefined; scope = scope.parent) scopes.push(scope)
-    const settled: Promise<void> = Promise.resolve(work)
-      .then(undefined, (error: unknown) => {
-        this.fail(error)
-        this.logger.error({ err: error }, logs.background)
-      })
-      .then(() => {
-        for (const scope of scopes) scope.more.waiting?.delete(settled)
-        this.release()
-      })
-    this.hold()
-    for (const { more } of scopes) more.waiting = (more.waiting ?? new Set()).add(settled)
-  }
-
-  hold(): void {
-    if (this.unit !== undefined) this.unit.holds++
-  }
-
-  release(): void {
-    if (this.unit !== undefined && --this.unit.holds === 0) this.unit.host?.wake()
-  }
-
-  /** Notes what the work threw. The first error stands. */
-  fail(error: unknown): void {
-    this.more.error ??= error
-  }
-
-  commit(): Promise<void> {
-    return commit(this) ?? DONE
-  }
-
-  dispose(): Promise<void> {
-    return dispose(this) ?? DONE
-  }
-
-  [Symbol.asyncDispose](): Promise<void> {
-    return this.dispose()
-  }
+/** Calls `fn` so that `current` finds `inProgress`, whatever became of the asynchronous context. */
+export function callIn(
+  { uses, current }: Runtime,
+  inProgress: InProgress,
+  fn: (...args: never) => unknown,
+  self: unknown,
+  args: readonly unknown[],
+): unknown {
+  return uses.current ? current.run(inProgress, Reflect.apply, fn, self, args) : Reflect.apply(fn, self, args)
 }

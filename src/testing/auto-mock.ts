@@ -8,6 +8,7 @@ import { notMocked } from '../errors/running.js'
 import { membersOf, parametersOf } from '../graph/class-dependencies.js'
 import { obtain } from '../graph/collections.js'
 import type { GraphOptions } from '../graph/options.js'
+import { ignore } from '../scope/promises.js'
 
 /** A `T` whose methods are mock functions of type `Mock`. */
 export type Mocked<T, Mock> = T extends (...args: never) => unknown
@@ -55,6 +56,7 @@ function keysIn(dependency: unknown): Wanted[] {
   if (!(dependency instanceof Form)) return []
   const { shape } = dependency
   if (shape.form === 'named') return [{ key: shape.key, name: shape.name }]
+  if (shape.form === 'bundle') return Object.values(shape.fields).flatMap(keysIn)
   if (shape.form === 'all') return [{ key: shape.key, collection: true }]
   return 'inner' in shape && !(shape.form === 'deferred' && shape.how === 'keyed') ? keysIn(shape.inner) : []
 }
@@ -69,7 +71,7 @@ export function autoMock<C extends Constructor & Class, Mock>(
   { overrides = [], ...options }: AutoMockOptions = {},
 ): AutoMocked<InstanceOf<C>, Mock> {
   const declared = [
-    ...parametersOf(type, undefined, options, () => {}),
+    ...parametersOf(type, undefined, options, { fault: ignore, warn: ignore }),
     ...membersOf(type, [], options).flatMap(({ deps }) => deps),
   ]
   const mocks = new Map<Key, Map<string | undefined, unknown>>()

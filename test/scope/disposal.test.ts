@@ -66,12 +66,6 @@ describe('disposal', () => {
         .perRequest(),
     ],
     ['a factory that digs it out', bind(B).toAsyncFactory([C], async ({ a }) => a)],
-    [
-      'a factory with a disposer of its own',
-      bind(B)
-        .toFactory([A], (a) => a)
-        .onDestroy((a) => a[Symbol.dispose]()),
-    ],
   ])('happens once, by its owner, for an instance reached through %s', async (_how, second) => {
     for (const lifetime of ['singleton', 'perRequest']) {
       const instance = disposable()

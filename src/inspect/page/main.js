@@ -12,6 +12,8 @@ function element(tag, text, ...children) {
 const section = (title, items) =>
   items.length === 0 ? [] : [element('h2', title), element('ul', '', ...items.map((item) => element('li', '', item)))]
 
+const hookText = ({ hook, name, module }) => `${hook}: ${name}${module === undefined ? '' : ` (module ${module})`}`
+
 async function load(file) {
   const response = await fetch(file)
   if (!response.ok) throw new Error(`${file} answered ${response.status}`)
@@ -50,12 +52,13 @@ function start(description) {
   }
 
   function detailsOfChosen() {
-    const { name, lifetime, module, source, async } = bindings.get(chosen)
+    const { name, lifetime, module, source, async, startTime } = bindings.get(chosen)
     const links = (here, there) =>
       description.edges
         .filter((edge) => edge[here] === chosen)
         .map((edge) => link(edge[there], edge.kind === 'direct' ? '' : ` (${edge.kind})`))
     const facts = [lifetime, `module ${module}`, source, ...(async ? ['asynchronous'] : [])]
+    if (startTime !== undefined) facts.push(`started in ${startTime} ms`)
     return [
       element('h2', name),
       element('p', [...new Set(facts)].join(', ')),
@@ -88,7 +91,12 @@ function start(description) {
     const links = (ids) => [...ids].map((id) => link(id))
     const listed =
       query === '' && route
-        ? [...section('Builds', links(route.builds)), ...section('Uses', links(route.uses))]
+        ? [
+            ...section('Under modules', route.modules),
+            ...section('Hooks', route.hooks.map(hookText)),
+            ...section('Builds', links(route.builds)),
+            ...section('Uses', links(route.uses)),
+          ]
         : section('Matches', links(found))
     byId('details').replaceChildren(...(chosen === undefined ? listed : detailsOfChosen()))
     return found

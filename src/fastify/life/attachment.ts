@@ -1,0 +1,83 @@
+import type { FastifyBaseLogger, FastifyInstance, FastifyRequest } from 'fastify'
+import type { RootContainer } from '../../container/container.js'
+import type { ModuleView } from '../../container/view.js'
+import { CONCEALED, untrackedRoute } from '../../errors/running.js'
+import { ScopesError } from '../../errors/scopes-error.js'
+import { obtain } from '../../graph/collections.js'
+import type { Served } from '../../graph/layout.js'
+import { rawSetting } from '../../graph/read-setting.js'
+import { Sessions } from '../sessions/sessions.js'
+
+/** On a module's Fastify context: where that module is served. */
+export const PLACE: unique symbol = Symbol('fastify-scopes.place')
+
+export interface Placed {
+  [PLACE]?: Served
+}
+
+/** A route, or a not-found handler, that the plugin has seen being added. */
+export interface WatchedRoute {
+  readonly view: ModuleView
+  /** Its `onSend` hooks end with the plugin's own, which sees the final payload. */
+  hasLastHook: boolean
+}
+
+export const routeName = ({ method, routeOptions }: FastifyRequest): string =>
+  `${method} ${routeOptions.url ?? '(not found)'}`
+
+/** One container on one Fastify instance: what all its requests share. */
+export class Attachment {
+  readonly sessions: Sessions
+  readonly mayCommit: boolean
+  isClosing = false
+  /** By URL, then by method. */
+  readonly #routes = new Map<string | undefined, Map<string, WatchedRoute>>()
+  readonly #production: boolean
+
+  constructor(
+    readonly app: FastifyInstance,
+    readonly container: RootContainer,
+    readonly abandonAfter: number,
+  ) {
+    this.sessions = new Sessions(container)
+    this.mayCommit = container.plan.mayCommit
+    this.#production = [process.env, container.options.settings ?? {}].some(
+      (settings) => rawSetting(settings, 'NODE_ENV') === 'production',
+    )
+  }
+
+  /** What the routes of a Fastify context see. */
+  viewIn(context: FastifyInstance): ModuleView {
+    return this.container.viewOf((context as Placed)[PLACE]?.module ?? this.container.plan.root)
+  }
+
+  addRoute(url: string, methods: readonly string[], route: WatchedRoute): void {
+    const byMethod = obtain(this.#routes, url, () => new Map())
+    for (const method of methods) byMethod.set(method, route)
+  }
+
+  routeOf(request: FastifyRequest): WatchedRoute | undefined {
+    return this.#routes.get(request.routeOptions.url)?.get(request.method)
+  }
+
+  /** What a request sees before its handler has started. */
+  viewFor(request: FastifyRequest): ModuleView {
+    if (request.is404 || this.routeOf(request) !== undefined) return this.viewIn(request.server)
+    const error = untrackedRoute(routeName(request))
+    this.conceal(error, request.log)
+    throw error
+  }
+
+  /**
+   * In production, logs one of the library's own faults and then blanks it. It is changed in place because Fastify
+   * has ways to the client that pass no hook and no handler.
+   */
+  conceal(error: unknown, log: FastifyBaseLogger): void {
+    if (!this.#production || !(error instanceof ScopesError) || error.statusCode !== 500) return
+    if (error.code === 'FST_SCOPES_ABORTED' || error.message === CONCEALED) return
+    // A logger may hold on to what it is given.
+    const copy = Object.assign(new ScopesError(error.code, error.message, error), { stack: error.stack })
+    log.error({ err: copy }, error.code)
+    Object.assign(error, { message: CONCEALED, stack: CONCEALED, path: [], problems: [], errors: [] })
+  }
+}

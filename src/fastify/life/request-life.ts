@@ -1,0 +1,201 @@
+import type { FastifyReply } from 'fastify'
+import type { ModuleView } from '../../container/view.js'
+import type { Module } from '../../declare/module.js'
+import { aborted } from '../../errors/running.js'
+import { isFailedByHand } from '../../scope/commit.js'
+import { CommitPoint } from '../reply/commit-point.js'
+import { copyOf, type HeaderFields } from '../reply/headers.js'
+import { isResponse, isStreamed, type PayloadListener, Payloads } from '../reply/payloads.js'
+import { announceEnd, noteQueued } from '../reply/pipelines.js'
+import type { SessionState } from '../sessions/session-state.js'
+import type { WatchedRoute } from './attachment.js'
+import { ScopedRequest } from './scoped-request.js'
+
+/** On a request: `null` until the plugin first meets it. A handler from another copy of the library reads it too. */
+export const LIFE: unique symbol = Symbol.for('fastify-scopes.life')
+
+export interface Tracked {
+  [LIFE]?: RequestLife | null
+}
+
+export type Send = (this: FastifyReply, payload?: unknown) => FastifyReply
+
+const isTimeout = (error: unknown): boolean => (error as { code?: unknown })?.code === 'FST_ERR_HANDLER_TIMEOUT'
+
+/** One request as the wrappers see it. It turns what Fastify does into the events of its machine. */
+export class RequestLife extends ScopedRequest implements PayloadListener {
+  private route: WatchedRoute | undefined = undefined
+  private ownView: ModuleView | undefined = undefined
+  /** The headers that hooks had set when the handler started. */
+  private beforeHandler: HeaderFields | undefined = undefined
+  private hookCount = 0
+  /** The next `reply.then` is Fastify's own, on a reply that was returned as it is. */
+  private hasReturnedReply = false
+
+  /** How many hooks have started. */
+  get hooks(): number {
+    return this.hookCount
+  }
+
+  /** Whether the reply counts as sent, although Fastify has yet to see it end. */
+  get isDecided(): boolean {
+    return this.commitPoint?.isDecided === true
+  }
+
+  protected get view(): ModuleView {
+    return this.ownView ?? this.attachment.viewFor(this.request)
+  }
+
+  /** Whether a hook may have set headers. */
+  protected get hasHadHooks(): boolean {
+    return this.hookCount > 0
+  }
+
+  meetReply(reply: FastifyReply): void {
+    this.reply = reply
+    const isQueued = this.request.raw.httpVersionMajor === 1 && reply.raw.socket === null && !reply.raw.writableEnded
+    if (isQueued && !noteQueued(reply)) this.threw(aborted('closing'))
+    this.watchResponse()
+  }
+
+  /** Whether only watched code lies between this hook and the body. */
+  leadsToBody(hook: string): boolean {
+    return hook === 'preParsing' || hook === 'onRequest'
+  }
+
+  hookStarted(_hook: string): void {
+    this.hookCount++
+  }
+
+  handlerStarted(route: WatchedRoute): void {
+    const { reply, opened } = this
+    if (this.route === undefined && reply !== undefined && this.attachment.mayCommit && this.hasHadHooks) {
+      this.beforeHandler = copyOf(reply.getHeaders())
+    }
+    // After `reply.callNotFound()` the route's `onSend` hooks still apply, and its code may still be running.
+    const before = this.ownView ?? (opened?.view as ModuleView | undefined)
+    this.route ??= route
+    this.see(before === undefined ? route.view : route.view.or(before.module))
+    this.handlerReached()
+  }
+
+  /** An error handler also sees what the module that has set it sees. */
+  errorHandlerStarted(error: unknown, module: Module): void {
+    this.failed(error)
+    const isWatched = this.ownView !== undefined || this.request.is404 || this.attachment.routeOf(this.request)
+    if (isWatched) this.see(this.view.or(module))
+    this.errorHandlerReached()
+  }
+
+  failed(error: unknown): void {
+    if (isTimeout(error)) this.timedOut(error)
+    else this.threw(error)
+  }
+
+  returnedReply(): void {
+    this.hasReturnedReply = true
+  }
+
+  /** Whether a call of `reply.then` has code of the user's waiting. */
+  claimWait(): boolean {
+    const isFastifys = this.hasReturnedReply
+    this.hasReturnedReply = false
+    return !isFastifys
+  }
+
+  /** `reply.send()`. `send` is Fastify's own. */
+  send(reply: FastifyReply, payload: unknown, send: Send): FastifyReply {
+    const isRepeated = reply.sent
+    if (!isRepeated && payload instanceof Error) this.failed(payload)
+    this.replySent(isRepeated)
+    const streams = isStreamed(payload)
+    if (streams) this.track(payload)
+    if (isRepeated) return send.call(reply, payload)
+
+    if (this.attachment.isClosing) announceEnd(reply)
+    this.commitPoint?.arm()
+    if (this.opened !== undefined) {
+      if (this.opened.uncommitted || this.opened.undoable > 0) this.guardAnswer()
+      this.replyHookDue(payload, false)
+    }
+    if (streams && !this.isLastHookToCome()) this.sendStream(payload, (stream) => this.call(send, reply, [stream]))
+    else this.call(send, reply, [payload])
+    return reply
+  }
+
+  /** A `preSerialization` or `onSend` hook is about to run, or a reply about to reach them. */
+  replyHookDue(payload: unknown, haveHooksBegun: boolean): void {
+    const state = this.opened?.details?.persisted as SessionState | undefined
+    if (state !== undefined && !this.isDecided) state.beforeReplyHook(this.isSuccess(payload), haveHooksBegun)
+  }
+
+  /** The last `onSend` hook: no other will change the payload. */
+  payloadFinal(payload: unknown, send: (payload: unknown) => void): void {
+    // A second reply has caught up with the one that is held.
+    if (this.commitPoint?.isHolding) return
+    if (!isStreamed(payload)) {
+      send(payload)
+      return
+    }
+    this.track(payload)
+    this.sendStream(payload, send)
+  }
+
+  /** Runs a hook that records the status now, or else once the commit has decided it. */
+  observeAnswer(payload: unknown, observer: () => void): void {
+    if (this.isUncommitted && this.isSuccess(payload)) this.guardAnswer().observeLater(observer)
+    else observer()
+  }
+
+  workEnlisted(): void {
+    if (this.replies > 0 && this.commitPoint === undefined && this.reply?.sent === false) this.guardAnswer()
+  }
+
+  override commitSucceeded(): void {
+    this.commitPoint?.committed()
+    super.commitSucceeded()
+    if (isFailedByHand(this.scope)) this.workRefused()
+  }
+
+  payloadFailed(error: unknown): void {
+    this.threw(error)
+    this.commitPoint?.payloadFailed(error)
+  }
+
+  pinned<F extends (...args: never) => unknown>(fn: F): F | undefined {
+    if (!this.attachment.container.runtime.uses.current) return undefined
+    const life = this
+    return function (this: unknown, ...args: unknown[]) {
+      return life.call(fn, this, args)
+    } as unknown as F
+  }
+
+  private see(view: ModuleView): void {
+    this.ownView = view
+    if (this.opened !== undefined) this.opened.view = view
+  }
+
+  private isSuccess(payload: unknown): boolean {
+    return this.mayCommit && (isResponse(payload) ? payload.status : (this.reply?.statusCode ?? 0)) < 400
+  }
+
+  protected isLastHookToCome(): boolean {
+    return (this.route ?? this.attachment.routeOf(this.request))?.hasLastHook === true
+  }
+
+  private guardAnswer(): CommitPoint {
+    this.commitPoint ??= new CommitPoint(this, this.reply as FastifyReply, this.beforeHandler)
+    return this.commitPoint
+  }
+
+  private track(payload: object): void {
+    this.payloads ??= new Payloads(this)
+    this.payloads.track(payload)
+  }
+
+  private sendStream(payload: object, send: (payload: object) => void): void {
+    if (this.isUncommitted || this.needsRollback) this.guardAnswer().offerStream(payload, send)
+    else if (this.attachment.mayCommit) this.guardAnswer().passStream(payload, send)
+    else send(payload)
+  }
+}

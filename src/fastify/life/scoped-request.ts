@@ -1,0 +1,224 @@
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { ModuleView } from '../../container/view.js'
+import { type ScopeKind, SESSION } from '../../declare/scope-kinds.js'
+import { aborted, logs } from '../../errors/running.js'
+import { type CommitListener, commit, settleSuccess, uncommittedNames } from '../../scope/commit.js'
+import { endAndLog } from '../../scope/disposal.js'
+import { LiveScope } from '../../scope/live-scope.js'
+import { needsRollback, rollBack } from '../../scope/rollback.js'
+import { callIn, type Host, noteError, type PersistedState, type ScopeState } from '../../scope/state.js'
+import type { CommitPoint } from '../reply/commit-point.js'
+import { hasUnreadBody, isLost, isUpgrade, wasCutShort, watchResponse } from '../reply/connection.js'
+import type { Payloads } from '../reply/payloads.js'
+import { endConnection } from '../reply/pipelines.js'
+import { type ReplyFacts, RequestMachine } from '../request/machine.js'
+import { SessionState } from '../sessions/session-state.js'
+import { type Attachment, routeName } from './attachment.js'
+import { patrol } from './patrol.js'
+
+const check = (machine: RequestMachine): void => machine.check()
+
+/** Joins a request's machine to its scope: it gives the machine its facts, and carries out its decisions. */
+export abstract class ScopedRequest extends RequestMachine implements Host, CommitListener {
+  /** Unknown while only hooks that cannot be watched have run. */
+  reply: FastifyReply | undefined = undefined
+  /** Made on first use. */
+  protected opened: ScopeState | undefined = undefined
+  protected commitPoint: CommitPoint | undefined = undefined
+  protected payloads: Payloads | undefined = undefined
+  private timeout: unknown = undefined
+  private stopWatching: (() => void) | undefined = undefined
+  private stopPatrol: (() => void) | undefined = undefined
+
+  constructor(
+    readonly attachment: Attachment,
+    readonly request: FastifyRequest,
+  ) {
+    super(attachment.container.steps)
+  }
+
+  protected abstract get view(): ModuleView
+  abstract workEnlisted(): void
+
+  get scope(): ScopeState {
+    return this.opened ?? this.openScope()
+  }
+
+  get label(): string {
+    return routeName(this.request)
+  }
+
+  get hasSucceeded(): boolean {
+    return this.mayCommit && this.replies > 0 && this.isWritten && this.replyFacts?.isSuccess === true
+  }
+
+  get commitsAgain(): boolean {
+    return this.commitPoint?.commitsAgain === true
+  }
+
+  /** Runs the request's code, so that `current` finds it. */
+  call(fn: (...args: never) => unknown, self: unknown, args: readonly unknown[]): unknown {
+    return callIn(this.attachment.container.runtime, this, fn, self, args)
+  }
+
+  keyOf(kind: ScopeKind): unknown {
+    return kind === SESSION ? this.attachment.sessions.keyOf(this.request) : kind.options.key?.(this.request)
+  }
+
+  persistedState(unit: ScopeState): PersistedState {
+    const details = unit.ensureDetails()
+    details.persisted ??= new SessionState(this.attachment.sessions, this.request, unit)
+    return details.persisted
+  }
+
+  holdsReleased(): void {
+    this.somethingSettled()
+  }
+
+  override threw(error: unknown): void {
+    this.attachment.conceal(error, this.request.log)
+    super.threw(error)
+  }
+
+  /** The response has finished or lost its connection. */
+  responseClosed(): void {
+    if (this.opened === undefined || !this.isResponseOpen) return
+    this.responseOver(wasCutShort(this.request, this.reply))
+  }
+
+  protected responseOver(isCutShort: boolean): void {
+    if (isCutShort) this.connectionLost()
+    else {
+      if (this.attachment.isClosing) endConnection(this.reply as FastifyReply)
+      this.responseFinished()
+    }
+  }
+
+  /** Starts to listen for the end of the response, which matters only to a request that has a scope. */
+  protected watchResponse(): void {
+    if (this.opened === undefined || !this.isResponseOpen) return
+    this.stopWatching?.()
+    this.stopWatching = watchResponse(this.request, this.reply, () => this.responseClosed())
+  }
+
+  private openScope(): ScopeState {
+    const { view, request, reply } = this
+    const scope = LiveScope.openUnit(view, view.runtime.root, this)
+    this.opened = scope
+    if (this.timeout !== undefined) scope.ensureDetails().abort(this.timeout)
+    // It may be that the response was over before the scope was first used.
+    if (isLost(request, reply)) this.responseOver(reply?.raw.writableEnded !== true)
+    else this.watchResponse()
+    return scope
+  }
+
+  protected get isUncommitted(): boolean {
+    return this.opened?.uncommitted === true
+  }
+
+  protected get wouldLoseWork(): boolean {
+    const scope = this.opened
+    return scope?.uncommitted === true && (!scope.open || uncommittedNames(scope).length > 0)
+  }
+
+  protected get needsRollback(): boolean {
+    return this.opened?.open === true && needsRollback(this.opened)
+  }
+
+  protected get isHeld(): boolean {
+    return this.opened !== undefined && this.opened.holds > 0
+  }
+
+  protected get isBodyStuck(): boolean {
+    return hasUnreadBody(this.request)
+  }
+
+  protected get isWritten(): boolean {
+    return this.reply?.raw.writableEnded === true
+  }
+
+  protected get replyFacts(): ReplyFacts | undefined {
+    const { reply } = this
+    return reply && { isSent: reply.sent, hasBegun: reply.raw.headersSent, isSuccess: reply.statusCode < 400 }
+  }
+
+  protected commit(): void {
+    const { scope } = this
+    if (this.commitsAgain) this.commitPoint?.expectToStore(uncommittedNames(scope).length > 0 || this.hasStagedState)
+    this.call(commit, undefined, [scope, this])
+  }
+
+  private get hasStagedState(): boolean {
+    return (this.opened?.details?.persisted as SessionState | undefined)?.hasStaged === true
+  }
+
+  protected rollBack(): void {
+    this.passErrorToScope()
+    void (this.call(rollBack, undefined, [this.scope]) as Promise<void>).then(() => this.rolledBack())
+  }
+
+  protected releaseAnswer(): void {
+    this.commitPoint?.release()
+  }
+
+  protected withdrawAnswer(error: unknown): void {
+    if (this.commitPoint?.isHolding) this.commitPoint.withdraw(error ?? aborted('abandoned'))
+    else this.request.log.error({ err: error }, logs.lateCommit)
+  }
+
+  protected abort(timeout: unknown): void {
+    const { request, reply } = this
+    const details = this.opened?.ensureDetails()
+    if (timeout !== undefined) this.timeout = timeout
+    else if (details !== undefined) {
+      // With the response under way, a failure is the server's reason for hanging up.
+      const hasFailed = this.error !== undefined && (reply?.raw.headersSent || this.commitPoint?.isBroken)
+      details.clientLeft = !hasFailed && !(isUpgrade(request) && reply?.sent)
+    }
+    details?.abort(timeout ?? aborted('left'))
+  }
+
+  protected closePayloads(): boolean {
+    return this.payloads === undefined || this.payloads.close()
+  }
+
+  protected settleSuccess(): void {
+    const { scope, commitPoint } = this
+    // A response that did not get to its end stands for no more than was stored before it began.
+    const isComplete = this.replies === 0 || this.isWritten
+    const isSound = commitPoint?.isStored || this.error === undefined
+    if (isComplete || (isSound && uncommittedNames(scope).length === 0)) settleSuccess(scope, this.label)
+  }
+
+  protected end(): void {
+    this.stopPatrol?.()
+    this.stopWatching?.()
+    this.passErrorToScope()
+    void endAndLog(this.scope)
+  }
+
+  private passErrorToScope(): void {
+    if (this.error !== undefined) noteError(this.scope, this.error)
+  }
+
+  protected checkSoon(): void {
+    if (this.opened !== undefined) process.nextTick(check, this)
+  }
+
+  protected nextTurn(act: () => void): void {
+    setImmediate(act)
+  }
+
+  protected keepChecking(): void {
+    const { scope } = this
+    const { abandonAfter } = this.attachment
+    // Shutdown may have ended the scope itself.
+    const look = (): void => (scope.open ? this.check() : this.gaveUp())
+    this.stopPatrol ??= patrol(abandonAfter, look, () => {
+      if (!scope.open) return
+      scope.logger.warn(logs.abandoned(this.label, abandonAfter))
+      scope.ensureDetails().abort(aborted('abandoned'))
+      this.gaveUp()
+    })
+  }
+}

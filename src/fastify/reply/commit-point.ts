@@ -1,0 +1,192 @@
+import { finished, type Readable } from 'node:stream'
+import type { FastifyReply } from 'fastify'
+import { asError, logs } from '../../errors/running.js'
+import { DONE } from '../../scope/promises.js'
+import type { RequestMachine } from '../request/machine.js'
+import { breakConnection } from './connection.js'
+import { Gate } from './gate.js'
+import { cleanForError, copyOf, type HeaderFields, refusalOf, resetHeaders } from './headers.js'
+import { holdStream } from './held-stream.js'
+import { isNodeStream, isResponse, isUnsendable } from './payloads.js'
+
+/** Holds a request's answer while its machine decides, and then lets it go or puts an error in its place. */
+export class CommitPoint extends Gate {
+  /** Something has been stored for this answer, so no error may take its place. */
+  isStored = false
+  private willStore = false
+  private status = 0
+  /** Hands a held stream to Fastify. */
+  private sendStream: (() => void) | undefined = undefined
+  /** Hooks that record the answer, and so wait until it is certain. */
+  private observers: (() => void)[] | undefined = undefined
+
+  constructor(
+    private readonly machine: RequestMachine,
+    private readonly reply: FastifyReply,
+    private readonly beforeHandler: HeaderFields | undefined,
+  ) {
+    super(reply.raw)
+  }
+
+  /** Whether Fastify must take the reply for sent, although its last byte has not been written. */
+  get isDecided(): boolean {
+    return this.isHolding || (this.isStored && this.sendStream === undefined && !this.raw.headersSent)
+  }
+
+  /** Whether the commit that begins now will be followed by one at the end of a stream. */
+  get commitsAgain(): boolean {
+    return this.isBeforeStream
+  }
+
+  /** Says whether the commit before a stream stores something. */
+  expectToStore(stores: boolean): void {
+    this.willStore = stores
+  }
+
+  committed(): void {
+    this.isStored ||= this.willStore
+  }
+
+  /** A stream that has nothing to wait for at its start. What it makes on its way commits at its end. */
+  passStream(payload: object, send: (payload: object) => void): void {
+    this.hold('streaming')
+    this.open()
+    send(payload)
+  }
+
+  observeLater(observer: () => void): void {
+    this.observers ??= []
+    this.observers.push(observer)
+  }
+
+  /**
+   * A stream is held before Fastify has it, since Fastify cannot take one back. Its code then starts after the commit.
+   */
+  offerStream(payload: object, send: (payload: object) => void): void {
+    const { reply, machine } = this
+    const isOpening = isNodeStream(payload) && (payload as { pending?: boolean }).pending === true
+    if (isUnsendable(payload)) {
+      send(payload)
+      return
+    }
+    const [status, headers] = [reply.statusCode, copyOf(reply.getHeaders())]
+    const resume = isNodeStream(payload) ? holdStream(payload) : (): object => payload
+    this.sendStream = (): void => {
+      this.raw.statusCode = status
+      resetHeaders(reply, headers)
+      const stream = resume()
+      if (this.isStored && isNodeStream(stream)) this.watchStart(stream)
+      send(stream)
+    }
+    this.hold('streaming')
+    const decide = (): void => this.reachedHead(isResponse(payload) ? payload.status : status, headers)
+    if (!isOpening) {
+      decide()
+      return
+    }
+    // A file that does not exist is known to fail, a moment from now.
+    machine.stepStarted()
+    const opened = (): void => {
+      payload.off('ready', opened).off('close', opened)
+      if (payload.destroyed) this.passUndecided()
+      else decide()
+      machine.stepEnded()
+    }
+    payload.on('ready', opened).on('close', opened)
+  }
+
+  release(): void {
+    if (!this.isHolding || this.isBroken) return
+    const { observers, sendStream } = this
+    this.observers = undefined
+    try {
+      if (observers !== undefined) this.runObservers(observers)
+      this.open()
+      sendStream?.()
+    } catch (error) {
+      this.failToSend(error)
+    }
+    this.sendStream = undefined
+  }
+
+  /** Puts an error in the place of the held success, or breaks the response off if it is too late for that. */
+  withdraw(error: unknown): void {
+    if (this.raw.headersSent || this.isStored || this.isMidStream) {
+      this.breakOff(error)
+      return
+    }
+    // Fastify may be in the middle of writing the success.
+    this.machine.stepStarted()
+    void DONE.then(() => {
+      this.sendError(error)
+      this.machine.stepEnded()
+    })
+  }
+
+  /** A stream has failed. Before its first byte Fastify would send an error, which must not deny stored work. */
+  payloadFailed(error: unknown): void {
+    if (this.isStored && !this.isHolding && !this.raw.headersSent && this.machine.isResponseOpen) this.breakOff(error)
+  }
+
+  protected reachedHead(status: number, headers: HeaderFields): void {
+    const { machine } = this
+    const refusal = refusalOf(this.reply, status, headers)
+    this.status = status
+    if (refusal === undefined) machine.answerReady(status < 400)
+    else if (status < 400 && machine.mayCommit) machine.answerRefused(refusal)
+    else this.release()
+  }
+
+  protected reachedEnd(): void {
+    this.machine.answerReady((this.status || this.raw.statusCode) < 400)
+  }
+
+  protected streamBegins(): void {
+    if (this.isStored) this.raw.statusCode = this.status
+    else this.status = this.raw.statusCode
+  }
+
+  private runObservers(observers: readonly (() => void)[]): void {
+    this.raw.statusCode = this.status
+    for (const observer of observers) observer()
+  }
+
+  private watchStart(stream: Readable): void {
+    finished(stream, { readable: true, writable: false }, (error) => error && this.payloadFailed(error))
+  }
+
+  /** Lets Fastify find out for itself that the stream has failed. */
+  private passUndecided(): void {
+    const { sendStream } = this
+    this.sendStream = undefined
+    this.arm()
+    sendStream?.()
+  }
+
+  private failToSend(error: unknown): void {
+    this.machine.threw(error)
+    if (this.isStored || this.raw.headersSent) this.breakOff(error)
+    else this.sendError(error)
+  }
+
+  private sendError(error: unknown): void {
+    const { reply } = this
+    this.sendStream = undefined
+    this.observers = undefined
+    this.arm()
+    try {
+      cleanForError(reply, this.beforeHandler)
+      if (this.raw.statusMessage && reply.request.raw.httpVersionMajor < 2) this.raw.statusMessage = ''
+      // An error handler that sets no status must not inherit the handler's.
+      reply.code(500).send(asError(error))
+    } catch (failure) {
+      this.breakOff(failure)
+    }
+  }
+
+  private breakOff(error: unknown): void {
+    this.shut()
+    this.reply.log.error({ err: error }, logs.brokenOff)
+    breakConnection(this.reply, asError(error))
+  }
+}

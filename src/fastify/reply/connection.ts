@@ -1,0 +1,77 @@
+import type { Http2ServerResponse } from 'node:http2'
+import type { FastifyReply, FastifyRequest } from 'fastify'
+
+type Socket = FastifyRequest['raw']['socket']
+
+const watchers = new WeakMap<Socket, Set<() => void>>()
+
+/** Calls `listener` when the socket closes. Any number of requests share one listener on it. */
+function watchSocket(socket: Socket, listener: () => void): () => void {
+  let listeners = watchers.get(socket)
+  if (listeners === undefined) {
+    const created = new Set<() => void>()
+    socket.once('close', () => {
+      for (const notify of created) notify()
+    })
+    watchers.set(socket, created)
+    listeners = created
+  }
+  listeners.add(listener)
+  return () => listeners.delete(listener)
+}
+
+/** `injectWS` makes a request with no socket, and an HTTP/2 request's stands for its stream. */
+export const socketOf = (request: FastifyRequest, reply: FastifyReply | undefined): Socket | undefined =>
+  request.raw.socket ?? reply?.raw.socket ?? undefined
+
+export const isHttp2 = (request: FastifyRequest): boolean => request.raw.httpVersionMajor === 2
+
+/** @fastify/websocket sets `ws` on a request for an upgrade. */
+export const isUpgrade = (request: FastifyRequest): boolean => (request as { ws?: unknown }).ws === true
+
+/** Calls `closed` when the response is over. Gives what stops the watch, where that is needed. */
+export function watchResponse(
+  request: FastifyRequest,
+  reply: FastifyReply | undefined,
+  closed: () => void,
+): (() => void) | undefined {
+  const upgrades = isUpgrade(request)
+  if (!upgrades) reply?.raw.on('close', closed)
+  // A pipelined response that is still queued has no socket, and on Node 20 never closes.
+  if (reply !== undefined && !upgrades && (isHttp2(request) || reply.raw.socket !== null)) return undefined
+  const socket = socketOf(request, reply)
+  return socket && watchSocket(socket, closed)
+}
+
+/** Whether the response will raise no more events. */
+export function isLost(request: FastifyRequest, reply: FastifyReply | undefined): boolean {
+  if (reply === undefined) return request.raw.socket?.destroyed === true
+  const { raw } = reply
+  if (isHttp2(request)) return (raw as unknown as Http2ServerResponse).stream.destroyed
+  return raw.destroyed || socketOf(request, reply)?.destroyed === true || (raw.writableEnded && raw.writableFinished)
+}
+
+/** Ends a response so that no client can take it for complete. */
+export function breakConnection({ raw, request }: FastifyReply, error: Error): void {
+  // With neither a length nor chunks, only a reset differs from the end. Over TLS, the missing goodbye does.
+  const socket = !isHttp2(request) && raw.headersSent && !raw.chunkedEncoding ? raw.socket : undefined
+  if (socket?.remoteFamily !== undefined && !('encrypted' in socket)) socket.resetAndDestroy?.()
+  raw.destroy(isHttp2(request) ? error : undefined)
+}
+
+/** Whether a response that has just closed was cut short. */
+export function wasCutShort(request: FastifyRequest, reply: FastifyReply | undefined): boolean {
+  if (reply === undefined || !reply.raw.writableEnded) return true
+  if (isHttp2(request)) return Boolean((reply.raw as unknown as Http2ServerResponse).stream.rstCode)
+  return !isUpgrade(request) && request.raw.socket?.destroyed === true
+}
+
+/** Fastify parses no body for these. */
+export const BODYLESS: ReadonlySet<string> = new Set(['GET', 'HEAD', 'TRACE'])
+
+/** Whether the request has a body that no parser has read to its end. */
+export function hasUnreadBody({ raw, method, headers, body }: FastifyRequest): boolean {
+  const announced = headers['content-type'] || headers['transfer-encoding'] || Number(headers['content-length'])
+  // Node itself drains a reset HTTP/2 request.
+  return Boolean(announced) && !BODYLESS.has(method) && (!raw.readableEnded || (raw.aborted && body === undefined))
+}

@@ -1,0 +1,163 @@
+// Fastify has no hook between its last check of a payload and the first byte, nor before a stream's last. So a request
+// that has something to commit or to roll back gets this in front of the three methods that write its raw response.
+import type { ServerResponse } from 'node:http'
+import { copyOf, type HeaderFields } from './headers.js'
+
+type Method = (this: unknown, ...args: unknown[]) => unknown
+type Name = 'writeHead' | 'write' | 'end'
+
+const GATE = Symbol('fastify-scopes.gate')
+
+type Gated = Record<Name, Method> & { [GATE]: Gate }
+
+function writeHead(this: unknown, ...args: unknown[]): unknown {
+  return (this as Gated)[GATE].writeHead(args)
+}
+
+function write(this: unknown, ...args: unknown[]): unknown {
+  return (this as Gated)[GATE].write(args)
+}
+
+function end(this: unknown, ...args: unknown[]): unknown {
+  return (this as Gated)[GATE].end(args)
+}
+
+/** Holds a response at its first byte, and a stream at its last too. */
+export abstract class Gate {
+  /**
+   * `armed`: the next call is the first byte. `holding`: calls are kept for later. `streaming`: all but the end passes.
+   * `passing`: everything does. `shut`: nothing does.
+   */
+  private mode: 'armed' | 'holding' | 'streaming' | 'passing' | 'shut' = 'armed'
+  private afterHold: 'streaming' | 'passing' = 'passing'
+  private kept: (readonly [Name, unknown[]])[] = []
+  /** What a stream has yet to write of its announced length. */
+  private bytesLeft: number | undefined = undefined
+  private readonly rawWriteHead: Method
+  private readonly rawWrite: Method
+  private readonly rawEnd: Method
+
+  constructor(protected readonly raw: ServerResponse) {
+    const gated = raw as unknown as Gated
+    this.rawWriteHead = gated.writeHead
+    this.rawWrite = gated.write
+    this.rawEnd = gated.end
+    gated[GATE] = this
+    gated.writeHead = writeHead
+    gated.write = write
+    gated.end = end
+    if (raw.headersSent) this.mode = 'streaming'
+  }
+
+  /** The response is now held. Each of these leads to `open`, `arm` or `shut`, at once or later. */
+  protected abstract reachedHead(status: number, headers: HeaderFields): void
+  protected abstract reachedEnd(): void
+  /** A stream is about to write its head. */
+  protected abstract streamBegins(): void
+
+  get isHolding(): boolean {
+    return this.mode === 'holding' || this.mode === 'shut'
+  }
+
+  get isBroken(): boolean {
+    return this.mode === 'shut'
+  }
+
+  /** Whether more of a stream follows what is being held. */
+  protected get isBeforeStream(): boolean {
+    return this.afterHold === 'streaming'
+  }
+
+  /** Whether a stream that is still being piped has had a chunk taken from it. */
+  protected get isMidStream(): boolean {
+    return this.isBeforeStream && this.kept.length > 0 && this.kept.at(-1)?.[0] !== 'end'
+  }
+
+  /** Forgets what was kept, and waits for a new answer. */
+  arm(): void {
+    if (this.raw.headersSent || this.mode === 'shut') return
+    this.mode = 'armed'
+    this.bytesLeft = undefined
+    if (this.kept.length > 0) this.kept = []
+  }
+
+  protected hold(after: 'streaming' | 'passing'): void {
+    this.mode = 'holding'
+    this.afterHold = after
+  }
+
+  protected shut(): void {
+    this.mode = 'shut'
+    this.kept = []
+  }
+
+  protected open(): void {
+    const { kept } = this
+    this.mode = this.afterHold
+    if (kept.length === 0) return
+    const wasPushedBack = this.isMidStream
+    this.kept = []
+    for (const [name, args] of kept) this[name](args)
+    if (wasPushedBack) this.raw.emit('drain')
+  }
+
+  writeHead(args: unknown[]): unknown {
+    if (this.mode === 'armed') {
+      const last = args.length - 1
+      const given =
+        typeof args[last] === 'object' && !Array.isArray(args[last]) ? (args[last] as HeaderFields) : undefined
+      if (given !== undefined) args[last] = copyOf(given)
+      this.hold('passing')
+      this.reachedHead(args[0] as number, given ?? {})
+      if (this.isHolding) this.keep('writeHead', args)
+    }
+    // While one answer is held, the head of a second is dropped.
+    return this.isHolding ? this.raw : this.rawWriteHead.apply(this.raw, args)
+  }
+
+  write(args: unknown[]): unknown {
+    if (this.mode === 'armed') this.holdImplicitHead('streaming')
+    if (this.isHolding) return this.keep('write', args)
+    // A client takes the last announced byte for the end, so that chunk waits for the end too.
+    if (this.mode === 'streaming' && this.completesLength(args)) return this.kept.push(['write', args]) > 0
+    return this.rawWrite.apply(this.raw, args)
+  }
+
+  end(args: unknown[]): unknown {
+    if (this.mode === 'armed') this.holdImplicitHead('passing')
+    else if (this.mode === 'streaming') {
+      if (!this.raw.headersSent) this.streamBegins()
+      this.hold('passing')
+      this.reachedEnd()
+    }
+    if (!this.isHolding) return this.rawEnd.apply(this.raw, args)
+    this.keep('end', args)
+    return this.raw
+  }
+
+  private holdImplicitHead(after: 'streaming' | 'passing'): void {
+    this.hold(after)
+    if (this.raw.headersSent) this.reachedEnd()
+    else this.reachedHead(this.raw.statusCode, {})
+  }
+
+  /** Says whether the writer may go on. */
+  private keep(name: Name, args: unknown[]): boolean {
+    if (this.mode === 'holding' && this.kept.at(-1)?.[0] !== 'end') this.kept.push([name, args])
+    return !this.isBeforeStream
+  }
+
+  private completesLength([chunk, encoding]: unknown[]): boolean {
+    if (this.bytesLeft === undefined) {
+      if (!this.raw.headersSent) this.streamBegins()
+      this.bytesLeft = Number(this.raw.getHeader('content-length') ?? Number.POSITIVE_INFINITY)
+    }
+    const isCounted = Number.isFinite(this.bytesLeft) && (typeof chunk === 'string' || ArrayBuffer.isView(chunk))
+    if (!isCounted) return false
+    this.bytesLeft -= Buffer.byteLength(
+      chunk as string,
+      typeof encoding === 'string' ? (encoding as 'utf8') : undefined,
+    )
+    return this.bytesLeft <= 0
+  }
+}

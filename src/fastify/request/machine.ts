@@ -1,0 +1,346 @@
+import {
+  COURSE,
+  type COURSE_TABLE,
+  RESPONSE,
+  type RESPONSE_TABLE,
+  type State,
+  WORK,
+  type WORK_TABLE,
+} from './states.js'
+
+/** Counts the steps that are running in all requests, for shutdown to wait on. */
+export interface StepCount {
+  running: number
+}
+
+/** What can be seen of a reply. Code may end or hijack one without any event. */
+export interface ReplyFacts {
+  /** It has ended, or was hijacked. */
+  readonly isSent: boolean
+  readonly hasBegun: boolean
+  readonly isSuccess: boolean
+}
+
+/**
+ * Owns one request's state. Its public methods are events. From those it decides when to commit, roll back, abort and
+ * end, and it says so through its abstract methods. It knows nothing of Fastify.
+ */
+export abstract class RequestMachine {
+  private course: State<typeof COURSE_TABLE> = COURSE.hooks
+  private response: State<typeof RESPONSE_TABLE> = RESPONSE.open
+  private work: State<typeof WORK_TABLE> = WORK.open
+  /** Hooks, handlers, commits and rollbacks in progress, and how many of them are waiting on the reply itself. */
+  private running = 0
+  private parked = 0
+  private replyCount = 0
+  private failure: { readonly error: unknown } | undefined = undefined
+
+  constructor(private count: StepCount) {}
+
+  // Facts.
+
+  /** A commit would have something to do. */
+  protected abstract get isUncommitted(): boolean
+  /** Ending now would lose something that a success stands for. */
+  protected abstract get wouldLoseWork(): boolean
+  protected abstract get needsRollback(): boolean
+  /** `waitUntil` work, a unit of work or an asynchronous factory is in progress. */
+  protected abstract get isHeld(): boolean
+  /** The request was destroyed before its body was read, so a parser would wait for ever. */
+  protected abstract get isBodyStuck(): boolean
+  protected abstract get replyFacts(): ReplyFacts | undefined
+
+  // Decisions.
+
+  /** Leads to `commitSucceeded` or, never at once, to `commitFailed`. */
+  protected abstract commit(): void
+  /** Leads to `rolledBack`. */
+  protected abstract rollBack(): void
+  protected abstract releaseAnswer(): void
+  /** The held success must not reach the client as one. */
+  protected abstract withdrawAnswer(error: unknown): void
+  protected abstract abort(timeout: unknown): void
+  /** Closes the streams that are left, and says whether all have closed. */
+  protected abstract closePayloads(): boolean
+  /** Reports what a success has left uncommitted, or else starts what waits for its commits. */
+  protected abstract settleSuccess(): void
+  protected abstract end(): void
+
+  // Time.
+
+  /** Calls `check` once the microtasks in progress are over: Fastify goes on from a hook within those. */
+  protected abstract checkSoon(): void
+  /** Calls `check` now and then, and `gaveUp` in the end. Some last steps raise no event. */
+  protected abstract keepChecking(): void
+  protected abstract nextTurn(act: () => void): void
+
+  /** How often `send` has been called. */
+  get replies(): number {
+    return this.replyCount
+  }
+
+  /** The first thing that the work threw. */
+  get error(): unknown {
+    return this.failure?.error
+  }
+
+  get state(): { readonly course: string; readonly response: string; readonly work: string } {
+    return { course: this.course.name, response: this.response.name, work: this.work.name }
+  }
+
+  /** Whether a success could still be committed. */
+  get mayCommit(): boolean {
+    return this.work === WORK.open || this.work === WORK.accepted
+  }
+
+  get isResponseOpen(): boolean {
+    return this.response === RESPONSE.open
+  }
+
+  // The request's code.
+
+  stepStarted(): void {
+    this.running++
+    this.count.running++
+  }
+
+  stepEnded(): void {
+    this.running--
+    this.count.running--
+    this.somethingSettled()
+  }
+
+  somethingSettled(): void {
+    if (this.response !== RESPONSE.open || this.failure !== undefined || this.work === WORK.failed) this.checkSoon()
+  }
+
+  /** A step is waiting on the reply. It will never be resumed if the connection goes. */
+  stepParked(): void {
+    if (this.replyCount === 0) this.course = this.course.callbackOwed
+    this.parked++
+    this.count.running--
+    this.somethingSettled()
+  }
+
+  stepResumed(): void {
+    this.parked--
+    this.count.running++
+  }
+
+  /** A hook that leads up to the handler has started. */
+  hookReached(isBodyNext: boolean): void {
+    this.course = isBodyNext ? this.course.bodyNext : this.course.stepReached
+  }
+
+  callbackOwed(): void {
+    this.course = this.course.callbackOwed
+  }
+
+  calledBack(isBodyNext: boolean): void {
+    this.course = this.course.calledBack
+    this.hookReached(isBodyNext)
+  }
+
+  errorHandlerReached(): void {
+    this.course = this.course.errorHandlerReached.handlerReached
+  }
+
+  handlerReached(): void {
+    this.course = this.course.handlerReached
+  }
+
+  /** Its promise has fulfilled. Fastify now replies, unless the client has left and there is nothing to send. */
+  handlerSettled(): void {
+    this.course = this.course.handlerSettled
+  }
+
+  replySent(isRepeated: boolean): void {
+    this.replyCount++
+    this.course = isRepeated ? this.course.replySent.replyRepeated : this.course.replySent
+  }
+
+  replyOwed(): void {
+    this.course = this.course.handlerSettled.replyOwed
+  }
+
+  replyPassed(): void {
+    this.course = this.course.replyPassed
+    this.somethingSettled()
+  }
+
+  threw(error: unknown): void {
+    this.failure ??= { error }
+    this.work = this.work.threw
+  }
+
+  timedOut(error: unknown): void {
+    this.threw(error)
+    this.course = this.course.timedOut
+    this.abort(error)
+  }
+
+  /** `scope.fail()`. */
+  workRefused(): void {
+    this.work = this.work.denied
+    this.somethingSettled()
+  }
+
+  // The answer.
+
+  /** The answer's first byte, or a stream's last, is being held. It stays so until this machine lets it go. */
+  answerReady(isSuccess: boolean): void {
+    if (!isSuccess) this.work = this.work.denied
+    if (this.mayCommit) this.accept()
+    else if (!isSuccess || this.work === WORK.failed) this.holdForRollback()
+    else if (this.wouldLoseWork) this.answerRefused(this.error)
+    else this.releaseAnswer()
+  }
+
+  /** The held success is known to fail. */
+  answerRefused(error: unknown): void {
+    this.threw(error)
+    this.work = this.work.denied
+    this.withdrawAnswer(error)
+  }
+
+  commitSucceeded(): void {
+    this.work = this.work.accepted
+    this.releaseAnswer()
+    this.stepEnded()
+  }
+
+  commitFailed(error: unknown): void {
+    this.work = this.work.commitFailed
+    this.answerRefused(error)
+    this.stepEnded()
+  }
+
+  rolledBack(): void {
+    this.releaseError()
+    this.stepEnded()
+  }
+
+  // The response.
+
+  responseFinished(): void {
+    this.response = this.response.finished
+    this.check()
+  }
+
+  connectionLost(): void {
+    if (this.response !== RESPONSE.open) return
+    this.response = this.response.connectionLost
+    this.abort(undefined)
+    this.nextTurn(() => {
+      this.response = this.response.turnPassed
+      this.check()
+    })
+  }
+
+  /** The request has been waited for long enough. */
+  gaveUp(): void {
+    if (this.work === WORK.ended) return
+    this.closePayloads()
+    this.finish()
+  }
+
+  /** Does whatever the state now allows. */
+  check(): void {
+    if (this.work === WORK.ended) return
+    if (this.isRollbackDue()) this.startRollback()
+    if (this.response === RESPONSE.open || this.response === RESPONSE.cut) return
+    if (this.isOver()) this.closeBooks()
+    if (this.isOver()) this.finish()
+    else this.keepChecking()
+  }
+
+  private accept(): void {
+    if (this.isUncommitted) {
+      this.work = this.work.commitStarted
+      this.stepStarted()
+      this.commit()
+    } else {
+      this.work = this.work.accepted
+      this.releaseAnswer()
+    }
+  }
+
+  private holdForRollback(): void {
+    if (this.work !== WORK.failed || !this.needsRollback) {
+      this.releaseAnswer()
+      return
+    }
+    this.work = this.work.errorHeld
+    this.stepStarted()
+    // The code that has replied is still on the stack. If it has not finished in a turn, the error goes first.
+    this.nextTurn(() => {
+      this.running--
+      const mayRollBack = this.work === WORK.undoing && this.isQuiet()
+      this.running++
+      if (mayRollBack) this.rollBack()
+      else this.rolledBack()
+    })
+  }
+
+  private releaseError(): void {
+    if (this.work !== WORK.undoing && this.work !== WORK.ended) return
+    this.work = this.work.errorReleased
+    this.releaseAnswer()
+  }
+
+  /** None of the request's code is running. What waits on the reply is behind the answer, so it does not count. */
+  private isQuiet(): boolean {
+    return this.running === this.parked && this.course !== COURSE.overdue && !this.isHeld
+  }
+
+  /** An error went out while code was still running, and the client may be slow to read it. */
+  private isRollbackDue(): boolean {
+    if (this.work !== WORK.failed && this.work !== WORK.spoiled) return false
+    return this.running === 0 && this.course === COURSE.idle && this.isQuiet() && this.needsRollback && this.isWritten
+  }
+
+  /** The whole response has been handed to Node. */
+  protected abstract get isWritten(): boolean
+
+  private startRollback(): void {
+    this.work = this.work.denied
+    this.stepStarted()
+    this.rollBack()
+  }
+
+  private isOver(): boolean {
+    // Code that awaits the reply is never resumed once the connection is gone.
+    const stuck = this.response === RESPONSE.gone ? this.parked : 0
+    return this.running <= stuck && !this.isHeld && this.isNothingToCome() && this.closePayloads()
+  }
+
+  private isNothingToCome(): boolean {
+    const { course } = this
+    if (course === COURSE.idle) return true
+    if (course === COURSE.overdue) return false
+    const reply = this.replyFacts
+    if (reply?.isSent) return true
+    return course === COURSE.callback ? reply?.hasBegun === true : course === COURSE.body && this.isBodyStuck
+  }
+
+  private closeBooks(): void {
+    if (!this.isUncommitted || this.work === WORK.failed) return
+    const reply = this.replyFacts
+    if (!reply?.isSuccess) return
+    const isAnswered = this.replyCount > 0 || reply.isSent || reply.hasBegun
+    if (isAnswered || this.work !== WORK.open) this.settleSuccess()
+    // Fastify sends nothing for a handler that returns nothing to a client that has left. Its work still counts.
+    else if (this.course === COURSE.idle) this.accept()
+  }
+
+  private finish(): void {
+    if (this.work === WORK.ended) return
+    this.work = this.work.ended
+    if (this.running > 0) {
+      // Shutdown need not wait for what has been given up on.
+      this.count.running -= this.running - this.parked
+      this.count = { running: 0 }
+    }
+    this.end()
+  }
+}

@@ -1,0 +1,107 @@
+// Handlers and hooks that resolve their dependencies in the request's scope before they run.
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { Entry } from '../../compile/entry.js'
+import type { ModuleView } from '../../container/view.js'
+import type { Dependency } from '../../declare/dependencies.js'
+import { untrackedRoute } from '../../errors/running.js'
+import { isThenable } from '../../scope/promises.js'
+import type { ScopeState } from '../../scope/state.js'
+import { routeName } from '../life/attachment.js'
+import { LIFE, type Tracked } from '../life/request-life.js'
+import { type Step, withPropertiesOf } from '../watch/functions.js'
+import { declaring, injections } from '../watch/injection.js'
+import { isForSocket } from '../watch/steps.js'
+
+function scopeOf(request: FastifyRequest): ScopeState {
+  const scope = (request as Tracked)[LIFE]?.scope ?? (request.scope as ScopeState | undefined)
+  if (scope === undefined) throw untrackedRoute(routeName(request))
+  return scope
+}
+
+type Use = (resolved: unknown, self: unknown, args: unknown[]) => unknown
+
+/** Calls `use` with what the entry gives. There is a promise only if that has to wait, and `nothing` stands in it for `undefined`. */
+function withResolved(
+  entry: Entry,
+  scope: ScopeState,
+  use: Use,
+  self: unknown,
+  args: unknown[],
+  nothing: unknown,
+): unknown {
+  const resolved = entry.run(scope)
+  if (!entry.isPending(resolved)) return use(resolved, self, args)
+  return new Promise((resolve, failed) => {
+    const made = (instance: unknown): void => {
+      try {
+        const result = use(instance, self, args)
+        resolve(result === undefined ? nothing : result)
+      } catch (error) {
+        failed(error)
+      }
+    }
+    resolved.waiter = { made, failed }
+  })
+}
+
+/** Other plugins read the name and the properties of `original` from its wrapper. */
+export function named(original: unknown, wrapper: Step): Step {
+  if (typeof original !== 'function') return wrapper
+  return withPropertiesOf(original, wrapper, original.name === '' ? ['length', 'name'] : ['length'])
+}
+
+export function handlerFor(entryIn: (view: ModuleView) => Entry, use: Use): Step {
+  return function handler(_first, _second) {
+    // biome-ignore lint/complexity/noArguments: a handler has two parameters, and passes on however many it is given
+    const args = [...arguments]
+    const forSocket = isForSocket(args[0], args[1])
+    const scope = scopeOf(args[forSocket ? 1 : 0] as FastifyRequest)
+    // One that returns nothing will reply from a callback; a promise of nothing would have Fastify reply now.
+    return withResolved(entryIn(scope.view as ModuleView), scope, use, this, args, forSocket ? undefined : args[1])
+  }
+}
+
+/** A handler that gets `deps` before Fastify's arguments or, for the option `inject`, after `request` and `reply`. */
+export function injectedHandler(deps: readonly Dependency[], fn: Step, position: 0 | 2): Step {
+  const handler = handlerFor(
+    (view) => view.entry(deps, 'the handler'),
+    (values, self, args) => fn.apply(self, args.toSpliced(position, 0, ...(values as unknown[]))),
+  )
+  injections.set(handler, { declare: declaring(deps) })
+  return named(fn, handler)
+}
+
+export function errorHandlerFor(deps: readonly Dependency[], fn: Step, view?: ModuleView): Step {
+  const use: Use = (values, self, args) => fn.call(self, ...(values as unknown[]), ...args)
+  const errorHandler: Step = function (...args) {
+    const scope = scopeOf(args[1] as FastifyRequest)
+    const entry = (view ?? (scope.view as ModuleView)).entry(deps, 'the error handler')
+    return withResolved(entry, scope, use, this, args, args[2])
+  }
+  injections.set(errorHandler, { declare: declaring(deps), seeing: (other) => errorHandlerFor(deps, fn, other) })
+  return named(fn, errorHandler)
+}
+
+export function hookFor(deps: readonly Dependency[], fn: Step, view?: ModuleView): Step {
+  const hook: Step = function (...args) {
+    const done = typeof args.at(-1) === 'function' ? (args.pop() as Step) : undefined
+    const [request, reply] = args as [FastifyRequest, FastifyReply | undefined]
+    const scope = scopeOf(request)
+    const life = (request as Tracked)[LIFE]
+    if (reply !== undefined && life?.reply === undefined) life?.meetReply(reply)
+    const replies = life?.replies
+    const entry = (view ?? (scope.view as ModuleView)).entry(deps, 'the hook')
+    // Returning the reply holds Fastify back from going on to the handler, should the hook forget to.
+    const settle = (result: unknown): unknown => (life?.replies === replies ? result : reply)
+    const call: Use = (values) => {
+      const result = fn.call(this, ...(values as unknown[]), ...args)
+      return result !== reply && isThenable(result) ? Promise.resolve(result).then(settle) : settle(result)
+    }
+    const result = withResolved(entry, scope, call, this, args, undefined)
+    if (done === undefined || isThenable(result)) return Promise.resolve(result)
+    done(null, result)
+    return undefined
+  }
+  injections.set(hook, { declare: declaring(deps), seeing: (other) => hookFor(deps, fn, other) })
+  return named(fn, hook)
+}

@@ -1,0 +1,69 @@
+import type { FastifyInstance, HTTPMethods } from 'fastify'
+import type { Entry } from '../../compile/entry.js'
+import type { RootContainer } from '../../container/container.js'
+import type { Module, Route } from '../../declare/module.js'
+import type { Served } from '../../graph/layout.js'
+import type { PlanNode } from '../../graph/node.js'
+import { PLACE, type Placed } from '../life/attachment.js'
+import type { Step } from '../watch/functions.js'
+import { injections } from '../watch/injection.js'
+import { bootStep } from './boot-step.js'
+import { handlerFor, named } from './invoke.js'
+
+const withSlash = (path: string): string => (path.startsWith('/') || path === '*' ? path : `/${path}`)
+
+function controllerHandler(container: RootContainer, module: Module, route: Route): Step {
+  const { controller, handler: name, options } = route
+  const node = container.plan.routeNodes.get(module)?.get(route) as PlanNode
+  const call = (instance: unknown, args: unknown[]): unknown =>
+    ((instance as Record<string | symbol, unknown>)[name] as Step)(...args)
+  let entry: Entry | undefined
+  const handler = handlerFor(
+    () => {
+      entry ??= container.compiler.entry(node)
+      return entry
+    },
+    options.inject === undefined
+      ? (instance, _self, args) => call(instance, args)
+      : (values, _self, args) =>
+          call((values as unknown[])[0], args.toSpliced(2, 0, ...(values as unknown[]).slice(1))),
+  )
+  injections.set(handler, { declare: () => node })
+  // A method may be a field or an accessor, which no prototype gives without an instance.
+  let method: unknown
+  for (let next = controller.prototype as object | null; next !== null; next = Object.getPrototypeOf(next)) {
+    method ??= Object.getOwnPropertyDescriptor(next, name)?.value
+  }
+  return named(method, Object.defineProperty(handler, 'name', { value: String(name) }))
+}
+
+function addRoute(context: FastifyInstance, container: RootContainer, module: Module, route: Route): void {
+  const { inject: _inject, ...options } = route.options
+  const methods = route.method === 'ALL' ? context.supportedMethods : route.method
+  context.route({
+    ...options,
+    method: (typeof methods === 'string' ? methods : [...methods]) as HTTPMethods,
+    url: withSlash(route.path),
+    handler: controllerHandler(container, module, route),
+  })
+}
+
+/** Gives a module, and each that it serves, a Fastify context with its `setup` and its routes. */
+export function serve(parent: FastifyInstance, place: Served, container: RootContainer, prefix = place.prefix): void {
+  const { module, children } = place
+  const plugin = async (context: FastifyInstance): Promise<void> => {
+    ;(context as Placed)[PLACE] = place
+    const { setup } = module
+    if (setup !== undefined)
+      await bootStep(context, container, `setup of ${module.name}`, () => setup.call(module, context))
+    for (const group of container.plan.routeGroups.get(module) ?? []) {
+      const addAll = async (target: FastifyInstance): Promise<void> => {
+        for (const route of group.routes) addRoute(target, container, module, route)
+      }
+      // Registering also puts the routes after the plugins that `setup` has queued.
+      context.register(addAll, { prefix: group.prefix })
+    }
+    for (const child of children) serve(context, child, container)
+  }
+  parent.register(Object.defineProperty(plugin, 'name', { value: `module ${module.name}` }), { prefix })
+}

@@ -1,0 +1,52 @@
+import type { FastifyRequest } from 'fastify'
+
+/** The field of the session that holds persisted state. Stored sessions depend on this name. */
+export const FIELD = 'fastifyScopes'
+
+/** The stored format is `session.fastifyScopes[name] = { version, state }`. */
+export interface Entry {
+  readonly version: number
+  readonly state: unknown
+}
+
+export type Entries = Readonly<Record<string, Entry>>
+
+/** A session as a store keeps it. */
+export type SessionData = Record<string, unknown>
+
+/** What session plugins have in common, and what @fastify/session adds. */
+export interface Session {
+  get(field: string): unknown
+  set(field: string, value: unknown): void
+  readonly sessionId?: string
+  isSaved?(): boolean
+  save?(): Promise<void>
+}
+
+export type StoreCallback = (error?: unknown, data?: SessionData | null) => void
+
+export interface SessionStore {
+  get(id: string, done: StoreCallback): unknown
+  set(id: string, data: SessionData, done?: StoreCallback): unknown
+  destroy(id: string, done?: StoreCallback): unknown
+}
+
+export function sessionOf(request: FastifyRequest): Session | undefined {
+  const { session } = request as { session?: Partial<Session> | null }
+  return typeof session?.get === 'function' ? (session as Session) : undefined
+}
+
+export const storeOf = (request: FastifyRequest): SessionStore | undefined =>
+  (request as { sessionStore?: SessionStore }).sessionStore
+
+export function entryIn(entries: unknown, name: string): Entry | undefined {
+  return typeof entries === 'object' && entries !== null && Object.hasOwn(entries, name)
+    ? (entries as Entries)[name]
+    : undefined
+}
+
+/** A copy of `entries` in which `name` has this entry, or none. */
+export function withEntry(entries: unknown, name: string, entry: Entry | undefined): Entries {
+  const others = Object.entries(entries ?? {}).filter(([other]) => other !== name)
+  return Object.fromEntries(entry === undefined ? others : [...others, [name, entry]])
+}

@@ -1,0 +1,26 @@
+import type { ModuleView } from '../../container/view.js'
+import type { Dependency } from '../../declare/dependencies.js'
+import type { PlanNode } from '../../graph/node.js'
+import type { Step } from './functions.js'
+
+/** What boot needs to know of a handler or hook that has dependencies. */
+export interface Injection {
+  /** Has boot check them, and gives the node that they are resolved from. */
+  declare(view: ModuleView, label: string): PlanNode
+  /** The same function, but seeing what `view` does on whatever route it runs. */
+  readonly seeing?: (view: ModuleView) => Step
+}
+
+// A function from a second copy of the library is checked at boot too.
+const INJECTIONS = Symbol.for('fastify-scopes.injections')
+const shared = globalThis as { [INJECTIONS]?: WeakMap<object, Injection> }
+shared[INJECTIONS] ??= new WeakMap()
+
+export const injections: WeakMap<object, Injection> = shared[INJECTIONS]
+
+export const injectionOf = (fn: unknown): Injection | undefined => injections.get(fn as object)
+
+export const declaring =
+  (deps: readonly Dependency[]): Injection['declare'] =>
+  (view, label) =>
+    view.declare(deps, label)

@@ -1,0 +1,46 @@
+import type { FastifyInstance } from 'fastify'
+import type { Step } from './functions.js'
+
+type Adapter = (context: FastifyInstance, args: unknown[], proceed: (args: unknown[]) => unknown) => unknown
+
+const methodsOf = (app: FastifyInstance): Record<string, Step | undefined> => app as never
+
+/** Sends calls of one of the instance's public methods, also those on its child contexts, through `adapter`. */
+export function standInFront(app: FastifyInstance, method: string, adapter: Adapter): void {
+  const original = methodsOf(app)[method]
+  if (typeof original !== 'function') return
+  methodsOf(app)[method] = function (...args) {
+    return adapter(this as FastifyInstance, args, (adapted) => original.apply(this, adapted))
+  }
+}
+
+/**
+ * {@link standInFront}, also of whatever replaces the method later. Tracing tools do that to wrap each hook, and
+ * behind their wrapper neither its dependencies nor its parameters could be seen.
+ */
+export function stayInFront(app: FastifyInstance, method: string, adapter: Adapter): void {
+  let isAdapted = false
+  const define = (target: object, original: Step): void => {
+    const front: Step = function (...args) {
+      // A replacement calls the method that it found, which is an older one of these.
+      if (isAdapted) return original.apply(this, args)
+      return adapter(this as FastifyInstance, args, (adapted) => {
+        isAdapted = true
+        try {
+          return original.apply(this, adapted)
+        } finally {
+          isAdapted = false
+        }
+      })
+    }
+    Object.defineProperty(target, method, {
+      get: () => front,
+      set(this: object, replacement: Step) {
+        define(this, replacement)
+      },
+      enumerable: true,
+      configurable: true,
+    })
+  }
+  define(app, methodsOf(app)[method] as Step)
+}

@@ -1,0 +1,98 @@
+// The fallback for an instance that may have hooks which could not be wrapped. Those run before every hook that is
+// added later, so a hook of the plugin's own shows that they are over. It is one more source of the machine's events.
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import { RequestLife } from '../life/request-life.js'
+import { BODYLESS, isHttp2 } from '../reply/connection.js'
+import type { Options, Step } from './functions.js'
+import type { Watcher } from './watcher.js'
+
+type Done = (error?: unknown, payload?: unknown) => void
+
+export class LifeAmongUnseenHooks extends RequestLife {
+  /** The unseen `onResponse` hooks. They count as a step only from the end of the response. */
+  private responseHooks: 'ahead' | 'running' | 'over' = 'ahead'
+
+  protected override get hasHadHooks(): boolean {
+    return true
+  }
+
+  override leadsToBody(hook: string): boolean {
+    return hook === 'preParsing'
+  }
+
+  override hookStarted(hook: string): void {
+    super.hookStarted(hook)
+    if (hook === 'onResponse') this.responseHooksOver()
+  }
+
+  override replySent(isRepeated: boolean): void {
+    super.replySent(isRepeated)
+    if (!isRepeated) this.replyOwed()
+  }
+
+  override payloadFinal(payload: unknown, send: (payload: unknown) => void): void {
+    super.payloadFinal(payload, send)
+    this.replyPassed()
+  }
+
+  responseHooksOver(): void {
+    const wereRunning = this.responseHooks === 'running'
+    this.responseHooks = 'over'
+    if (wereRunning) this.stepEnded()
+  }
+
+  protected override isLastHookToCome(): boolean {
+    return this.request.is404 || super.isLastHookToCome()
+  }
+
+  protected override responseOver(isCutShort: boolean): void {
+    // Node finishes an HTTP/2 response even when its stream is reset.
+    const willRun = !isCutShort || (isHttp2(this.request) && this.reply !== undefined)
+    if (willRun && this.responseHooks === 'ahead') {
+      this.responseHooks = 'running'
+      this.stepStarted()
+    }
+    super.responseOver(isCutShort)
+  }
+}
+
+/** The hooks that see past the unseen ones. Each costs a request about a per cent of its time. */
+export class Markers {
+  readonly #pastBody: Step
+
+  constructor(private readonly watcher: Watcher) {
+    this.#pastBody = function fastifyScopesPastBody(request, reply, done) {
+      watcher.lifeOf(request as FastifyRequest, reply as FastifyReply).hookReached(false)
+      ;(done as Done)()
+    }
+  }
+
+  /** Call before the plugin stands in front of `addHook`. */
+  addTo(app: FastifyInstance): void {
+    const addHook = app.addHook.bind(app) as (name: string, hook: unknown) => void
+    const lifeOf = (request: FastifyRequest, reply: FastifyReply): LifeAmongUnseenHooks =>
+      this.watcher.lifeOf(request, reply) as LifeAmongUnseenHooks
+    addHook('preParsing', (request: FastifyRequest, reply: FastifyReply, _payload: unknown, done: Done) => {
+      lifeOf(request, reply).hookReached(true)
+      done()
+    })
+    addHook('onError', (request: FastifyRequest, reply: FastifyReply, error: unknown, done: Done) => {
+      lifeOf(request, reply).failed(error)
+      done()
+    })
+    addHook('onSend', (request: FastifyRequest, reply: FastifyReply, payload: unknown, done: Done) => {
+      // A route has a last hook of its own.
+      if (request.is404) lifeOf(request, reply).payloadFinal(payload, (final) => done(null, final))
+      else done()
+    })
+    addHook('onResponse', (request: FastifyRequest, reply: FastifyReply, done: Done) => {
+      lifeOf(request, reply).responseHooksOver()
+      done()
+    })
+  }
+
+  addToRoute(options: Options): void {
+    const hasBody = [options.method ?? []].flat().some((method) => !BODYLESS.has(method as string))
+    if (hasBody) options.preValidation = [this.#pastBody, options.preValidation ?? []].flat()
+  }
+}

@@ -1,0 +1,200 @@
+import type { FastifyBaseLogger } from 'fastify'
+import { REPLY, REQUEST } from '../declare/built-ins.js'
+import type { Dependency, Resolved } from '../declare/dependencies.js'
+import { type Key, nameOf } from '../declare/keys.js'
+import { ScopeKind } from '../declare/scope-kinds.js'
+import { closed, ended, failedByHand, logs, notSuppliable, suppliedTwice } from '../errors/running.js'
+import { invalidOption } from '../errors/wiring.js'
+import { holdFor, startAfterCommit } from './background.js'
+import { commit, markUncommitted, refuse, uncommittedNames } from './commit.js'
+import { opened, publish } from './diagnostics.js'
+import { dispose } from './disposal.js'
+import { enclosing } from './keyed.js'
+import { DONE } from './promises.js'
+import type { RunOptions, Scope } from './scope.js'
+import {
+  callIn,
+  Details,
+  type Held,
+  type Host,
+  NO_SLOTS,
+  noteError,
+  ownHost,
+  type ScopeState,
+  type Supplied,
+  type View,
+} from './state.js'
+import { checkWork, runUnit } from './unit-of-work.js'
+
+function checkFunction(method: string, fn: unknown): void {
+  if (typeof fn !== 'function') throw invalidOption(`The argument of ${method}()`, 'a function')
+}
+
+/** The one implementation of a scope. */
+export class LiveScope implements ScopeState {
+  open = true
+  slots: unknown[] = NO_SLOTS
+  held: Held | undefined = undefined
+  due: Held | undefined = undefined
+  uncommitted = false
+  undoable = 0
+  busy: Promise<void> | undefined = undefined
+  ending: Promise<void> | undefined = undefined
+  supplied: Supplied | undefined = undefined
+  details: Details | undefined = undefined
+  holds = 0
+  newestChild: ScopeState | undefined = undefined
+  older: ScopeState | undefined = undefined
+  newer: ScopeState | undefined = undefined
+  unit: ScopeState | undefined = undefined
+
+  /** On its own this makes a scope that is in no other, as the root is. */
+  constructor(
+    public view: View,
+    readonly parent: ScopeState | undefined,
+    readonly host: Host | undefined,
+  ) {}
+
+  /** Opens the scope of a request, a job or a unit of work. */
+  static openUnit(view: View, parent: ScopeState, host: Host | undefined): LiveScope {
+    const scope = new LiveScope(view, parent, host)
+    scope.unit = scope
+    return scope.joinParent(parent)
+  }
+
+  openChild(kind: ScopeKind | undefined): LiveScope {
+    const child = new LiveScope(this.view, this, undefined)
+    if (!kind?.keyed) child.unit = this.unit ?? child
+    if (kind !== undefined) child.ensureDetails().kind = kind
+    return child.joinParent(this)
+  }
+
+  private joinParent(parent: ScopeState): this {
+    if (!parent.open) throw parent.endedError('a new scope')
+    const older = parent.newestChild
+    if (older !== undefined) older.newer = this
+    this.older = older
+    parent.newestChild = this
+    if (opened.hasSubscribers) publish(opened, this)
+    return this
+  }
+
+  ensureDetails(): Details {
+    this.details ??= new Details()
+    return this.details
+  }
+
+  get logger(): FastifyBaseLogger {
+    return this.unit?.host?.request.log ?? this.view.runtime.logger
+  }
+
+  get children(): ScopeState[] {
+    const children: ScopeState[] = []
+    for (let child = this.newestChild; child !== undefined; child = child.older) children.push(child)
+    return children
+  }
+
+  endedError(name: string): Error {
+    return this.view.runtime.root.open ? ended(name) : closed(name)
+  }
+
+  resolve<D extends Dependency>(dependency: D): Resolved<D> {
+    return this.view.resolve(this, dependency) as Resolved<D>
+  }
+
+  resolveAsync<D extends Dependency>(dependency: D): Promise<Resolved<D>> {
+    return this.view.resolveAsync(this, dependency) as Promise<Resolved<D>>
+  }
+
+  supply(key: Key, value: unknown): void {
+    if (!this.open) throw this.endedError(nameOf(key))
+    if (key === REQUEST || key === REPLY ? this.unit?.host !== undefined : !this.view.runtime.suppliable.has(key)) {
+      throw notSuppliable(nameOf(key))
+    }
+    for (let next = this.supplied; next !== undefined; next = next.next) {
+      if (next.key === key && !Object.is(next.value, value)) throw suppliedTwice(nameOf(key))
+    }
+    this.supplied = { key, value, next: this.supplied }
+  }
+
+  createScope(kind?: ScopeKind): LiveScope {
+    if (kind !== undefined) {
+      if (!(kind instanceof ScopeKind) || kind.keyed) {
+        const expected = 'from defineScope() without a key; enter() takes keyed ones'
+        throw invalidOption('The kind for createScope()', expected, kind)
+      }
+      if (kind.options.within !== undefined) enclosing(this, kind.options.within)
+    }
+    return this.openChild(kind)
+  }
+
+  async runInScope<T>(work: (scope: Scope) => T, { module }: RunOptions = {}): Promise<Awaited<T>> {
+    checkWork(work)
+    const view = module === undefined ? this.view : this.view.of(module)
+    return await runUnit(LiveScope.openUnit(view, this, this.unit?.host), work)
+  }
+
+  enter(kind: ScopeKind, key: string): void {
+    if (!(kind instanceof ScopeKind && kind.keyed)) {
+      throw invalidOption('The kind for enter()', 'one that has a key', kind)
+    }
+    this.view.runtime.keyed.enter(this, kind, key)
+  }
+
+  waitUntil(work: PromiseLike<unknown>): void {
+    if (!this.open) throw this.endedError('waitUntil()')
+    if (typeof work?.then !== 'function') throw invalidOption('The argument of waitUntil()', 'a promise')
+    const failed = (error: unknown): void => {
+      noteError(this, error)
+      this.logger.error({ err: error }, logs.background)
+    }
+    holdFor(this, Promise.resolve(work).then(undefined, failed))
+  }
+
+  wrap<This, Args extends unknown[], Result>(
+    fn: (this: This, ...args: Args) => Result,
+  ): (this: This, ...args: Args) => Result {
+    checkFunction('wrap', fn)
+    const { runtime } = this.view
+    const inProgress = { scope: this }
+    return function (...args) {
+      return callIn(runtime, inProgress, fn, this, args) as Result
+    }
+  }
+
+  hold(): void {
+    if (this.unit !== undefined) this.unit.holds++
+  }
+
+  release(): void {
+    if (this.unit !== undefined && --this.unit.holds === 0) this.unit.host?.holdsReleased()
+  }
+
+  commit(): Promise<void> {
+    return commit(this) ?? DONE
+  }
+
+  afterCommit(fn: () => unknown): void {
+    if (!this.open) throw this.endedError('afterCommit()')
+    checkFunction('afterCommit', fn)
+    const details = this.ensureDetails()
+    details.afterCommit ??= []
+    details.afterCommit.push(fn)
+    const isOver = (details.succeeded || ownHost(this)?.hasSucceeded) && this.busy === undefined
+    if (isOver && details.refusal === undefined && uncommittedNames(this).length === 0) startAfterCommit(this)
+    else markUncommitted(this)
+  }
+
+  fail(reason: unknown = failedByHand()): void {
+    refuse(this, reason, true)
+    if (this.details?.refusal?.byHand) ownHost(this)?.workRefused()
+  }
+
+  dispose(): Promise<void> {
+    return dispose(this) ?? DONE
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.dispose()
+  }
+}

@@ -1,0 +1,9 @@
+export const DONE: Promise<void> = Promise.resolve()
+
+/** Node fires a longer timer at once. */
+export const LONGEST_TIMER = 2 ** 31 - 1
+
+export const ignore = (): void => {}
+
+export const isThenable = (value: unknown): value is PromiseLike<unknown> =>
+  value !== undefined && value !== null && typeof (value as PromiseLike<unknown>).then === 'function'
