@@ -21,6 +21,10 @@ export class LoopGuard {
     }
   }
 
+  disable(): void {
+    this.#chain.disable()
+  }
+
   wrap(node: PlanNode, get: Getter): Getter {
     return node.waits ? this.#wrapAsync(node, get) : this.#wrapSync(node, get)
   }

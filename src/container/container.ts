@@ -6,7 +6,7 @@ import { isKey, type Key } from '../declare/keys.js'
 import { Module, ServicesOnly } from '../declare/module.js'
 import { checkCount, checkDuration, ScopeKind, SESSION } from '../declare/scope-kinds.js'
 import { markAsOurs } from '../errors/copies.js'
-import { aborted, closed, disposalFailed, type Failure, logs } from '../errors/running.js'
+import { aborted, disposalFailed, type Failure, logs } from '../errors/running.js'
 import type { ScopesError } from '../errors/scopes-error.js'
 import { invalidOption } from '../errors/wiring.js'
 import { dependenciesFirst, obtain, reachable } from '../graph/collections.js'
@@ -203,7 +203,6 @@ export class RootContainer implements Container {
     await this.compiler.singletons.start(ordered, this.options.startConcurrency)
     this.compiler.booted = true
     await this.#modules.start(() => this.#closingBegun === undefined)
-    if (this.#closingBegun !== undefined) throw closed('the application')
   }
 
   #patience(deadline: Deadline): Patience {
@@ -230,6 +229,9 @@ export class RootContainer implements Container {
     this.compiler.outsideScopes.open = false
     this.runtime.watchDisposer = patience
     await end(root, (_root, others) => failures.push(...others))
+    // Until then, every promise of the process pays for them.
+    this.runtime.current.disable()
+    this.compiler.guard.disable()
     if (failures.length > 0) throw disposalFailed(failures)
   }
 }

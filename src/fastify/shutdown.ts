@@ -49,7 +49,7 @@ export function closeWithApp(attachment: Attachment): void {
     }
     timer = setTimeout(force, Math.min(deadline.left, LONGEST_TIMER)).unref()
     // Node takes a connection for idle as soon as its first response has ended, whatever is queued behind that.
-    await deadline.until(() => ![...sockets].some(hasQueuedResponse))
+    if (attachment.mayCommit) await deadline.until(() => ![...sockets].some(hasQueuedResponse))
   })
 
   app.addHook('onClose', async function fastifyScopes() {

@@ -167,6 +167,9 @@ function unlist(held: Held): void {
   if (newer !== undefined && newer !== held) newer.previous = held.previous
 }
 
+/** One error unwinds several constructions, innermost first, and their parts may have different owners. */
+let discarding: { readonly error: unknown; readonly work: Promise<void> } | undefined
+
 /** Disposes at once what was made for a construction that has failed. A scope that is ending sees to its own. */
 export function discardParts(newest: Held, error: unknown): void {
   const parts: Held[] = []
@@ -178,5 +181,16 @@ export function discardParts(newest: Held, error: unknown): void {
     unlist(part)
     if (part.work === 'due') part.work = 'unfinished'
   }
-  if (owner !== undefined) void whenFree(owner, () => disposeStrays(parts, error))
+  if (owner === undefined) return
+  const inner = discarding?.error === error ? discarding?.work : undefined
+  const dispose = (): Promise<void> => disposeStrays(parts, error)
+  const current = { error, work: inner === undefined ? whenFree(owner, dispose) : afterInner(owner, inner, dispose) }
+  discarding = current
+  void current.work.then(() => {
+    if (discarding === current) discarding = undefined
+  })
+}
+
+function afterInner(owner: ScopeState, inner: Promise<void>, dispose: () => Promise<void>): Promise<void> {
+  return whenFree(owner, () => inner.then(dispose))
 }

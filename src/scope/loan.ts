@@ -1,4 +1,4 @@
-import type { Callable } from '../declare/binding-data.js'
+import type { Callable, Outcome } from '../declare/binding-data.js'
 import { logs, resourceMisused, rolledBack } from '../errors/running.js'
 import { refuse } from './commit.js'
 import { ignore } from './promises.js'
@@ -64,9 +64,9 @@ export class Loan implements Cleanup {
     })
   }
 
-  /** In a lifetime that never commits, the loan lasts until now. */
-  onDestroy(): Promise<void> | undefined {
-    return this.giveBack()
+  /** In a lifetime that never commits, the loan lasts until now. There is an error if its consumer could not be made. */
+  onDestroy(instance: unknown, { error }: Outcome): Promise<void> | undefined {
+    return error === undefined ? this.giveBack() : this.onRollback(instance, error)
   }
 
   private giveBack(): Promise<void> | undefined {

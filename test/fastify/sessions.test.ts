@@ -1,48 +1,9 @@
-import cookie from '@fastify/cookie'
 import secureSession from '@fastify/secure-session'
-import session from '@fastify/session'
 import { bind, defineScope, injected, SESSION, scopeKey, token } from 'fastify-scopes'
 import { describe, expect, it } from 'vitest'
 import { boot, codeOf, failureCode, rejection, turns } from '../support/boot.js'
 import { pause, serve, Unit } from '../support/http.js'
-
-/** Keeps JSON text, as a store on another machine does. */
-function remoteStore() {
-  const rows = new Map()
-  const store = {
-    rows,
-    writes: 0,
-    down: false,
-    get: (id, done) => setImmediate(done, null, JSON.parse(rows.get(id) ?? 'null')),
-    set(id, data, done) {
-      if (store.down) return setImmediate(done, new Error('store is down'))
-      store.writes++
-      rows.set(id, JSON.stringify(data))
-      setImmediate(done)
-    },
-    destroy: (id, done) => setImmediate(done, void rows.delete(id)),
-  }
-  return store
-}
-
-const sessions = (options) => (app) =>
-  app.register(cookie).register(session, {
-    secret: 's'.repeat(32),
-    cookie: { secure: false },
-    saveUninitialized: false,
-    rolling: false,
-    ...options,
-  })
-
-/** A browser: it sends back the cookie it was last given, to any server. */
-function browser(jar = { cookie: '' }) {
-  const visit = async ({ get }, path = '/') => {
-    const response = await get(path, { headers: jar })
-    jar.cookie = response.headers.getSetCookie().at(-1)?.split(';')[0] ?? jar.cookie
-    return response.ok ? response.text() : response.status
-  }
-  return Object.assign(visit, { jar })
-}
+import { browser, remoteStore, sessions } from '../support/sessions.js'
 
 describe.each(['before', 'after'])('with @fastify/session registered %s the plugin,', (order) => {
   const serveWith = (options, { routes, ...more }) =>

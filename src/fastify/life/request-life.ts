@@ -6,7 +6,7 @@ import { isFailedByHand } from '../../scope/commit.js'
 import { CommitPoint } from '../reply/commit-point.js'
 import { copyOf, type HeaderFields } from '../reply/headers.js'
 import { isResponse, isStreamed, type PayloadListener, Payloads } from '../reply/payloads.js'
-import { announceEnd, noteQueued } from '../reply/pipelines.js'
+import { announceEnd, endWhenIdle, noteQueued } from '../reply/pipelines.js'
 import type { SessionState } from '../sessions/session-state.js'
 import type { WatchedRoute } from './attachment.js'
 import { ScopedRequest } from './scoped-request.js'
@@ -105,6 +105,7 @@ export class RequestLife extends ScopedRequest implements PayloadListener {
 
   /** `reply.send()`. `send` is Fastify's own. */
   send(reply: FastifyReply, payload: unknown, send: Send): FastifyReply {
+    if (this.commitPoint?.isAwaitingStream) return this.sendBehindStream(reply, payload, send, this.commitPoint)
     const isRepeated = reply.sent
     if (!isRepeated && payload instanceof Error) this.failed(payload)
     this.replySent(isRepeated)
@@ -112,7 +113,7 @@ export class RequestLife extends ScopedRequest implements PayloadListener {
     if (streams) this.track(payload)
     if (isRepeated) return send.call(reply, payload)
 
-    if (this.attachment.isClosing) announceEnd(reply)
+    if (this.attachment.isClosing) this.letConnectionGo(reply)
     this.commitPoint?.arm()
     if (this.opened !== undefined) {
       if (this.opened.uncommitted || this.opened.undoable > 0) this.guardAnswer()
@@ -170,6 +171,23 @@ export class RequestLife extends ScopedRequest implements PayloadListener {
     } as unknown as F
   }
 
+  private sendBehindStream(reply: FastifyReply, payload: unknown, send: Send, commitPoint: CommitPoint): FastifyReply {
+    if (isTimeout(payload)) {
+      this.failed(payload)
+      commitPoint.payloadFailed(payload)
+    }
+    this.replySent(true)
+    // Fastify sends nothing once more for an async handler that has not returned the reply.
+    if (payload !== undefined) commitPoint.turnAway(() => send.call(reply, payload))
+    return reply
+  }
+
+  /** A request without a scope answers exactly as it does without the plugin. */
+  private letConnectionGo(reply: FastifyReply): void {
+    if (this.opened !== undefined) announceEnd(reply)
+    else reply.raw.once('finish', () => endWhenIdle(reply))
+  }
+
   private see(view: ModuleView): void {
     this.ownView = view
     if (this.opened !== undefined) this.opened.view = view
@@ -194,7 +212,9 @@ export class RequestLife extends ScopedRequest implements PayloadListener {
   }
 
   private sendStream(payload: object, send: (payload: object) => void): void {
-    if (this.isUncommitted || this.needsRollback) this.guardAnswer().offerStream(payload, send)
+    // An error is held at its first byte, like any other.
+    if (!this.isSuccess(payload)) send(payload)
+    else if (this.isUncommitted) this.guardAnswer().offerStream(payload, send)
     else if (this.attachment.mayCommit) this.guardAnswer().passStream(payload, send)
     else send(payload)
   }

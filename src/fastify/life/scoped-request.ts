@@ -10,7 +10,7 @@ import { callIn, type Host, noteError, type PersistedState, type ScopeState } fr
 import type { CommitPoint } from '../reply/commit-point.js'
 import { hasUnreadBody, isLost, isUpgrade, wasCutShort, watchResponse } from '../reply/connection.js'
 import type { Payloads } from '../reply/payloads.js'
-import { endConnection } from '../reply/pipelines.js'
+import { endWhenIdle } from '../reply/pipelines.js'
 import { type ReplyFacts, RequestMachine } from '../request/machine.js'
 import { SessionState } from '../sessions/session-state.js'
 import { type Attachment, routeName } from './attachment.js'
@@ -89,7 +89,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   protected responseOver(isCutShort: boolean): void {
     if (isCutShort) this.connectionLost()
     else {
-      if (this.attachment.isClosing) endConnection(this.reply as FastifyReply)
+      if (this.attachment.isClosing) endWhenIdle(this.reply as FastifyReply)
       this.responseFinished()
     }
   }

@@ -17,6 +17,7 @@ export class CommitPoint extends Gate {
   private status = 0
   /** Hands a held stream to Fastify. */
   private sendStream: (() => void) | undefined = undefined
+  private isTurningAway = false
   /** Hooks that record the answer, and so wait until it is certain. */
   private observers: (() => void)[] | undefined = undefined
 
@@ -30,7 +31,22 @@ export class CommitPoint extends Gate {
 
   /** Whether Fastify must take the reply for sent, although its last byte has not been written. */
   get isDecided(): boolean {
-    return this.isHolding || (this.isStored && this.sendStream === undefined && !this.raw.headersSent)
+    return this.isHolding || this.isTurningAway
+  }
+
+  /** Work is stored for a stream that has yet to write its head, so Fastify would still take another reply. */
+  get isAwaitingStream(): boolean {
+    return this.isStored && !this.isHolding && !this.raw.headersSent
+  }
+
+  /** Has Fastify treat another reply as it treats one after the end. */
+  turnAway(send: () => void): void {
+    this.isTurningAway = true
+    try {
+      send()
+    } finally {
+      this.isTurningAway = false
+    }
   }
 
   /** Whether the commit that begins now will be followed by one at the end of a stream. */
@@ -50,7 +66,7 @@ export class CommitPoint extends Gate {
   /** A stream that has nothing to wait for at its start. What it makes on its way commits at its end. */
   passStream(payload: object, send: (payload: object) => void): void {
     this.hold('streaming')
-    this.open()
+    this.machine.answerReady(true)
     send(payload)
   }
 
@@ -99,6 +115,7 @@ export class CommitPoint extends Gate {
     if (!this.isHolding || this.isBroken) return
     const { observers, sendStream } = this
     this.observers = undefined
+    this.sendStream = undefined
     try {
       if (observers !== undefined) this.runObservers(observers)
       this.open()
@@ -106,7 +123,6 @@ export class CommitPoint extends Gate {
     } catch (error) {
       this.failToSend(error)
     }
-    this.sendStream = undefined
   }
 
   /** Puts an error in the place of the held success, or breaks the response off if it is too late for that. */
@@ -123,9 +139,9 @@ export class CommitPoint extends Gate {
     })
   }
 
-  /** A stream has failed. Before its first byte Fastify would send an error, which must not deny stored work. */
+  /** A stream has failed, or timed out. Before its first byte Fastify would send an error, which must not deny stored work. */
   payloadFailed(error: unknown): void {
-    if (this.isStored && !this.isHolding && !this.raw.headersSent && this.machine.isResponseOpen) this.breakOff(error)
+    if (this.isAwaitingStream && this.machine.isResponseOpen) this.breakOff(error)
   }
 
   protected reachedHead(status: number, headers: HeaderFields): void {

@@ -95,10 +95,11 @@ export abstract class Gate {
     const { kept } = this
     this.mode = this.afterHold
     if (kept.length === 0) return
-    const wasPushedBack = this.isMidStream
     this.kept = []
-    for (const [name, args] of kept) this[name](args)
-    if (wasPushedBack) this.raw.emit('drain')
+    let result: unknown
+    for (const [name, args] of kept) result = this[name](args)
+    // A writer was told to wait. If Node's own buffer is full, Node tells it to go on.
+    if (kept.at(-1)?.[0] === 'write' && result === true) this.raw.emit('drain')
   }
 
   writeHead(args: unknown[]): unknown {
@@ -141,10 +142,9 @@ export abstract class Gate {
     else this.reachedHead(this.raw.statusCode, {})
   }
 
-  /** Says whether the writer may go on. */
-  private keep(name: Name, args: unknown[]): boolean {
+  private keep(name: Name, args: unknown[]): false {
     if (this.mode === 'holding' && this.kept.at(-1)?.[0] !== 'end') this.kept.push([name, args])
-    return !this.isBeforeStream
+    return false
   }
 
   private completesLength([chunk, encoding]: unknown[]): boolean {

@@ -36,7 +36,13 @@ export function announceEnd(reply: FastifyReply): void {
   } else if (reply.raw.hasHeader('connection')) reply.raw.setHeader('connection', 'keep-alive')
 }
 
-/** The same for a response that has just finished, and had begun before the server began to close. */
-export function endConnection(reply: FastifyReply): void {
-  if (isHttp1(reply) && isLast(reply)) reply.request.raw.socket.destroySoon?.()
+/** How long a connection may stay idle once its last response has gone out while the server closes. */
+const LINGER = 100
+
+/** For a response that has just finished and did not announce the end. A request that follows at once gets its 503. */
+export function endWhenIdle(reply: FastifyReply): void {
+  if (!isHttp1(reply) || !isLast(reply)) return
+  const { socket } = reply.request.raw
+  const { bytesRead } = socket
+  setTimeout(() => socket.bytesRead === bytesRead && socket.destroySoon?.(), LINGER).unref()
 }

@@ -51,6 +51,7 @@ function addRoute(context: FastifyInstance, container: RootContainer, module: Mo
 /** Gives a module, and each that it serves, a Fastify context with its `setup` and its routes. */
 export function serve(parent: FastifyInstance, place: Served, container: RootContainer, prefix = place.prefix): void {
   const { module, children } = place
+  if (module.setup === undefined && children.length === 0 && !container.plan.routeGroups.get(module)?.length) return
   const plugin = async (context: FastifyInstance): Promise<void> => {
     ;(context as Placed)[PLACE] = place
     const { setup } = module

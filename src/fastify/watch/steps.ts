@@ -39,6 +39,7 @@ export function watchHook(watcher: Watcher, name: HookName, hook: Step, author =
     life.hookStarted(name)
     if (phase === 'before') life.hookReached(life.leadsToBody(name))
     else if (name === 'onSend') life.replyHookDue(args[2], true)
+    else if (name === 'onError') life.failed(args[2])
     const done = args[arity] as Step | undefined
     const { replies } = life
     let state = 'called' as 'called' | 'waiting' | 'done'
