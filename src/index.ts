@@ -3,7 +3,7 @@ export type { Container, ContainerOptions, ScopeCounts } from './container/types
 export type { ControllerOptions, RouteOptions } from './declare/annotations.js'
 export { type AnyBinding, type Binding, bind, decorate } from './declare/binding.js'
 export type { Outcome, Persistence } from './declare/binding-data.js'
-export { APP, BINDING, type BindingInfo, LOGGER, REPLY, REQUEST, SIGNAL } from './declare/built-ins.js'
+export { APP, BINDING, type BindingInfo, LOGGER, REPLY, REQUEST, SCOPE, SIGNAL } from './declare/built-ins.js'
 export { bindAll, type Convention, importFolder, modulesIn } from './declare/conventions.js'
 export {
   All,
@@ -45,6 +45,7 @@ export {
 } from './declare/dependencies.js'
 export { type Fallback, selfBinding } from './declare/fallback.js'
 export { type Generic, type GenericToken, genericToken, TYPE_ARGUMENT } from './declare/generics.js'
+export { injectFor } from './declare/inject-list.js'
 export { type Call, type Interceptor, intercept, type ServiceInfo } from './declare/interception.js'
 export { type Class, type Key, type Token, token } from './declare/keys.js'
 export {

@@ -1,7 +1,8 @@
 import swagger from '@fastify/swagger'
 import swaggerUi from '@fastify/swagger-ui'
 import Fastify, { type FastifyInstance, type FastifyServerOptions } from 'fastify'
-import { fastifyScopes, type ScopesOptions, scopesInspector } from 'fastify-scopes'
+import { fastifyScopes, type ScopesOptions, type SessionLock, scopesInspector } from 'fastify-scopes'
+import { Lock } from './sessions/module.js'
 import shop from './shop.js'
 
 export async function buildApp(
@@ -15,9 +16,10 @@ export async function buildApp(
     trustProxy: settings.TRUST_PROXY ? String(settings.TRUST_PROXY) : false,
     ...server,
   })
+  const lock: SessionLock = (name, signal) => app.container.resolve(Lock)(name, signal)
   await app.register(swagger, { openapi: { info: { title: 'Shop', version: '1.0.0' } } })
   await app.register(swaggerUi, { routePrefix: '/docs' })
-  await app.register(fastifyScopes, { module: shop, ...scopes })
-  if (settings.NODE_ENV !== 'production') await app.register(scopesInspector)
+  await app.register(fastifyScopes, { module: shop, strict: true, session: { lock }, ...scopes })
+  if (String(settings.NODE_ENV).trim() !== 'production') await app.register(scopesInspector)
   return app
 }

@@ -4,7 +4,7 @@ import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify'
 /** A request that the shop turns down, with the reason that the client is told. */
 export class Refusal extends Error {
   constructor(
-    readonly statusCode: 404 | 409 | 422,
+    readonly statusCode: 400 | 401 | 404 | 409 | 422,
     message: string,
   ) {
     super(message)

@@ -1,7 +1,10 @@
+import { setTimeout as delay } from 'node:timers/promises'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { Controller, Get } from 'fastify-scopes'
 import { sql } from 'kysely'
 import { Database } from './database/database.js'
+
+const PATIENCE = 1500
 
 @Controller('/health')
 export class HealthController {
@@ -10,7 +13,9 @@ export class HealthController {
   @Get('/', { logLevel: 'warn', schema: { tags: ['health'] } })
   async show(request: FastifyRequest, reply: FastifyReply): Promise<{ status: string }> {
     try {
-      await sql`select 1`.execute(this.database)
+      // A frozen server neither answers nor refuses.
+      const answer = await Promise.race([sql`select 1`.execute(this.database), delay(PATIENCE, null, { ref: false })])
+      if (answer === null) throw new Error(`no answer within ${PATIENCE} ms`)
       return { status: 'ok' }
     } catch (error) {
       request.log.error({ err: error }, 'the database does not answer')

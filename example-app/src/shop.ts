@@ -5,13 +5,16 @@ import { database } from './database/module.js'
 import { answerError } from './errors.js'
 import { HealthController } from './health.js'
 import { invoices } from './invoices/module.js'
+import { refuseFalseNumbers } from './numbers.js'
 import { orders } from './orders/module.js'
+import { sessions } from './sessions/module.js'
+import { staff } from './staff/module.js'
 
 export const Address = token<{ port: number; host: string }>('Address')
 
 export default defineModule({
   name: 'shop',
-  imports: [database, catalogue, orders, cart],
+  imports: [database, catalogue, orders, sessions, cart, staff],
   binds: [
     bind(Address)
       .toFactory(
@@ -20,9 +23,9 @@ export default defineModule({
       )
       .singleton(),
   ],
-  // `main.ts` and the cart's `setup` take these from `app.container`.
-  exports: [Address, cart],
+  // `main.ts`, `app.ts` and `useSessions` take these from `app.container`.
+  exports: [Address, sessions],
   controllers: [HealthController],
   routes: [routeModule('/customers/:customer/invoices', invoices)],
-  setup: (app) => app.setErrorHandler(answerError),
+  setup: (app) => app.setErrorHandler(answerError).addHook('preValidation', refuseFalseNumbers),
 })

@@ -31,5 +31,5 @@ export async function startShop(settings) {
         ? { method: 'POST', body: JSON.stringify(body), headers: { ...headers, 'content-type': 'application/json' } }
         : { headers },
     )
-  return { url, logs, call, stop: async (signal) => child.kill(signal) && (await exited)[0] }
+  return { url, child, logs, call, stop: async (signal) => child.kill(signal) && (await exited)[0] }
 }

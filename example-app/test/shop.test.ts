@@ -4,15 +4,21 @@ import { afterAll, afterEach, beforeAll, describe, expect, it, vi } from 'vitest
 import { Prices } from '../dist/catalogue/prices.js'
 import { Products } from '../dist/catalogue/products.js'
 import { Database } from '../dist/database/database.js'
+import { Mailer } from '../dist/orders/confirmations.js'
 import { Delivery } from '../dist/orders/delivery.js'
 import { Handles, OrderPlaced } from '../dist/orders/events.js'
 import { OrderStore } from '../dist/orders/order-store.js'
 import { Orders } from '../dist/orders/orders.js'
 import shop from '../dist/shop.js'
+import { swallowsFailure } from './swallows-failure.js'
 
 let app
 beforeAll(async () => {
-  app = await createTestApp(shop, { settings: { DATA_DIR: 'memory://' }, fastify: { pluginTimeout: 60_000 } })
+  app = await createTestApp(shop, {
+    strict: true,
+    settings: { DATA_DIR: 'memory://', STAFF_PASSWORD: 'open sesame' },
+    fastify: { pluginTimeout: 60_000 },
+  })
 })
 afterEach(() => assertNoOpenScopes(app))
 afterAll(() => app.close())
@@ -83,6 +89,10 @@ describe('the shop', () => {
     ['/products', { sku: 'mug', name: 'Mug', price: 1, stock: 1 }, 409, 'exists already'],
     ['/products', { sku: 'nul', name: 'a\0', price: 1, stock: 1 }, 400, 'name'],
     ['/products', { sku: 'dear', name: 'Dear', price: 2 ** 31, stock: 1 }, 400, 'price'],
+    ['/products', { sku: 'free', name: 'Free', price: null, stock: 1 }, 400, 'body/price'],
+    ['/products', { sku: 'many', name: 'Many', price: 1, stock: 'Infinity' }, 400, 'body/stock'],
+    ['/orders', order({ mug: true }), 400, 'body/lines/0/quantity'],
+    ['/orders', order({ mug: '1e999' }), 400, 'body/lines/0/quantity'],
     ['/cart/items', { sku: 'zebra', quantity: 1 }, 422, 'no product zebra'],
     ['/cart/checkout', { customer: 'ada' }, 422, 'cart is empty'],
   ])('answers %s with %j by naming the cause, and writes nothing', async (url, payload, status, cause) => {
@@ -94,6 +104,31 @@ describe('the shop', () => {
 
   it('answers an id out of range, or unknown, with a 4xx', async () => {
     expect([(await get('/orders/99999999999')).statusCode, (await get('/orders/9999')).statusCode]).toEqual([400, 404])
+  })
+
+  it.each(['/orders/Infinity', '/customers/ada/invoices?after=Infinity', '/customers/ada/invoices?after=-1e999'])(
+    'refuses %s',
+    async (url) => expect((await get(url)).statusCode).toBe(400),
+  )
+
+  it('answers 500 when a failed statement was caught, since nothing is stored', async () => {
+    const overrides = [bind(Database).toValue(app.container.resolve(Database)), swallowsFailure]
+    await using careless = await createTestApp(shop, { overrides })
+    const before = await everything()
+    expect((await post('/orders', order({ tea: 1 }), undefined, careless)).statusCode).toBe(500)
+    expect(await everything()).toEqual(before)
+  })
+
+  it('confirms an order once it is stored, and never one that is not', async () => {
+    const found = []
+    const send = async (to) => void found.push([to, (await get(`/customers/${to}/invoices`)).length])
+    const overrides = [bind(Database).toValue(app.container.resolve(Database)), bind(Mailer).toValue({ send })]
+    await using sound = await createTestApp(shop, { overrides })
+    await using careless = await createTestApp(shop, { overrides: [...overrides, swallowsFailure] })
+    await post('/orders', order({ mug: 1 }, { customer: 'lost' }), undefined, careless)
+    await post('/orders', order({ mug: 1 }, { customer: 'kept' }), undefined, sound)
+    await Promise.all([careless.container.idle(), sound.container.idle()])
+    expect(found).toEqual([['kept', 1]])
   })
 
   it('never oversells', async () => {
@@ -144,6 +179,30 @@ describe('a cart', () => {
     expect([(await checkout()).statusCode, await show()]).toEqual([409, [{ sku: 'odd', quantity: 60 }]])
     await app.inject({ method: 'DELETE', url: '/cart', cookies })
     expect(await show()).toEqual([])
+  })
+})
+
+describe('staff', () => {
+  const cookiesOf = (response) => ({ sessionId: response.cookies[0].value })
+  const restock = (cookies) => post('/staff/restock', { sku: 'kettle', quantity: 5 }, cookies)
+
+  it('restock between login and logout only, under a new session id that keeps the cart', async () => {
+    const before = cookiesOf(await post('/cart/items', { sku: 'mug', quantity: 1 }))
+    expect((await post('/login', { name: 'ada', password: 'guess' }, before)).statusCode).toBe(401)
+    const cookies = cookiesOf(await post('/login', { name: 'ada', password: 'open sesame' }, before))
+    expect([(await restock(before)).statusCode, (await restock({})).statusCode]).toEqual([401, 401])
+    const had = await stock('kettle')
+    expect((await restock(cookies)).json()).toEqual({ stock: had + 5 })
+    expect((await app.inject({ url: '/cart', cookies })).json().lines).toEqual([{ sku: 'mug', quantity: 1 }])
+    expect([(await post('/logout', undefined, cookies)).statusCode, (await restock(cookies)).statusCode]).toEqual([
+      204, 401,
+    ])
+  })
+
+  it.each([undefined, ''])('cannot log in while the password is %j', async (STAFF_PASSWORD) => {
+    const overrides = [bind(Database).toValue(app.container.resolve(Database))]
+    await using closed = await createTestApp(shop, { overrides, settings: { STAFF_PASSWORD } })
+    expect((await post('/login', { name: 'ada', password: '' }, undefined, closed)).statusCode).toBe(401)
   })
 })
 

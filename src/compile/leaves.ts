@@ -1,4 +1,4 @@
-import { APP, LOGGER, REQUEST, SIGNAL } from '../declare/built-ins.js'
+import { APP, LOGGER, REQUEST, SCOPE, SIGNAL } from '../declare/built-ins.js'
 import { type Key, nameOf } from '../declare/keys.js'
 import { noApp, notSupplied } from '../errors/running.js'
 import type { Build, Deferred, Op } from '../graph/node.js'
@@ -16,6 +16,7 @@ function supplied(scope: ScopeState, key: Key, optional: boolean): unknown {
 
 function builtIn(key: Key, optional: boolean): Getter {
   if (key === LOGGER) return (scope) => scope.logger
+  if (key === SCOPE) return (scope) => scope.unit
   if (key === SIGNAL) return (scope) => outermostUnit(scope)?.ensureDetails().signal
   if (key === REQUEST) return (scope) => scope.unit?.host?.request ?? supplied(scope, key, optional)
   if (key !== APP) return (scope) => scope.unit?.host?.reply ?? supplied(scope, key, optional)

@@ -9,15 +9,9 @@ import {
   type Persistence,
 } from './binding-data.js'
 import type { DependenciesFor, Dependency, ResolvedList } from './dependencies.js'
+import type { ArgumentsOf, CheckInject } from './inject-list.js'
 import type { Constructor, InstanceOf, Key } from './keys.js'
 import { ScopeKind, SESSION } from './scope-kinds.js'
-
-type ArgumentsOf<C> = C extends abstract new (...args: infer P) => unknown ? P : never
-
-/** Demands that a class's `static inject`, if it has one, fits its constructor. */
-export type CheckInject<C> = C extends { readonly inject: readonly unknown[] } & Constructor
-  ? { readonly inject: DependenciesFor<ArgumentsOf<C>> }
-  : unknown
 
 type MethodArguments<T, M extends keyof T> = T[M] extends (...args: infer P) => unknown ? P : never
 
@@ -42,7 +36,9 @@ export class Binding<T, K = unknown> extends AnyBinding {
 
   /** Constructs the key's own class with these dependencies. */
   toSelf(deps?: DependenciesFor<ArgumentsOf<K>>): Binding<T, K> {
-    return this.#with({ source: { type: 'class', class: this.data.key as Constructor, deps: deps as Dependency[] } })
+    return this.#with({
+      source: { type: 'class', class: this.data.key as Constructor, deps: deps as readonly Dependency[] },
+    })
   }
 
   /** Constructs `type`, with its own dependencies or with those listed. */
@@ -60,8 +56,13 @@ export class Binding<T, K = unknown> extends AnyBinding {
   /** Calls `fn` and awaits it before anything receives the result. */
   toAsyncFactory<const D extends readonly Dependency[]>(
     deps: D,
+    fn: (...args: ResolvedList<D>) => Promise<T>,
+  ): Binding<T, K>
+  toAsyncFactory<const D extends readonly Dependency[]>(
+    deps: D,
     fn: (...args: ResolvedList<D>) => PromiseLike<T> | T,
-  ): Binding<T, K> {
+  ): Binding<T, K>
+  toAsyncFactory(deps: readonly Dependency[], fn: unknown): Binding<T, K> {
     return this.#with({ source: { type: 'factory', fn: fn as Callable, deps, async: true } })
   }
 
@@ -162,7 +163,7 @@ export class Binding<T, K = unknown> extends AnyBinding {
 
   /** Calls a method of each new instance with these dependencies. */
   method<M extends keyof T>(name: M, deps: DependenciesFor<MethodArguments<T, M>>): Binding<T, K> {
-    return this.#with({ members: [...this.data.members, { name, call: true, deps: deps as Dependency[] }] })
+    return this.#with({ members: [...this.data.members, { name, call: true, deps: deps as readonly Dependency[] }] })
   }
 
   /** Runs once for each instance, before anything receives it. */

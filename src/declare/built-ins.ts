@@ -1,4 +1,5 @@
 import type { FastifyBaseLogger, FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import type { Scope } from '../scope/scope.js'
 import { type Key, Token } from './keys.js'
 
 /** What {@link BINDING} gives. */
@@ -15,6 +16,8 @@ export const REQUEST: Token<FastifyRequest> = new Token('REQUEST')
 export const REPLY: Token<FastifyReply> = new Token('REPLY')
 /** Aborts when the client leaves, the handler times out, or shutdown runs out of time. */
 export const SIGNAL: Token<AbortSignal> = new Token('SIGNAL')
+/** The request, job or unit of work that the service lives in: for `afterCommit`, `fail` and `waitUntil`. */
+export const SCOPE: Token<Scope> = new Token('SCOPE')
 /** The Fastify instance that the plugin was registered on. */
 export const APP: Token<FastifyInstance> = new Token('APP')
 /** The request's logger for a service that lives in a request, else the application's. */

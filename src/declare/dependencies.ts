@@ -54,9 +54,11 @@ export type Resolved<D> = D extends Form<infer T> ? T : InstanceOf<D>
 export type ResolvedList<D extends readonly unknown[]> = { -readonly [I in keyof D]: Resolved<D[I]> }
 
 /** The dependency lists that fit the parameters `P`. */
-export type DependenciesFor<P extends readonly unknown[]> = number extends P['length']
-  ? EachDependency<P>
-  : readonly [...EachDependency<P>, extra?: NoSuchParameter]
+export type DependenciesFor<P extends readonly unknown[]> = P extends unknown
+  ? number extends P['length']
+    ? EachDependency<P>
+    : readonly [...EachDependency<P>, extra?: NoSuchParameter]
+  : never
 
 type EachDependency<P extends readonly unknown[]> = { readonly [I in keyof P]: Dependency<P[I]> }
 

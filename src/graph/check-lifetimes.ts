@@ -1,4 +1,4 @@
-import { REPLY, REQUEST, SIGNAL } from '../declare/built-ins.js'
+import { REPLY, REQUEST, SCOPE, SIGNAL } from '../declare/built-ins.js'
 import { ScopeKind } from '../declare/scope-kinds.js'
 import type { ScopesError } from '../errors/scopes-error.js'
 import { captive, pilingUp } from '../errors/wiring.js'
@@ -14,7 +14,7 @@ function ownNeed({ op, lifetime }: PlanNode): Need | undefined {
   if (op.type === 'scopeKey') return op.kind
   if (op.type === 'supplied') return 'given'
   if (op.type !== 'builtIn') return isDisposable(op) ? 'disposable' : undefined
-  if (op.key === SIGNAL) return 'perRequest'
+  if (op.key === SIGNAL || op.key === SCOPE) return 'perRequest'
   return op.key === REQUEST || op.key === REPLY ? 'given' : undefined
 }
 

@@ -1,4 +1,4 @@
-import { APP, BINDING, type BindingInfo, LOGGER, REPLY, REQUEST, SIGNAL } from '../declare/built-ins.js'
+import { APP, BINDING, type BindingInfo, LOGGER, REPLY, REQUEST, SCOPE, SIGNAL } from '../declare/built-ins.js'
 import { type DeferredShape, Form, type Shape } from '../declare/dependencies.js'
 import { type GenericToken, TYPE_ARGUMENT } from '../declare/generics.js'
 import { type Class, genericOf, isClass, isKey, type Key, nameOf, Token } from '../declare/keys.js'
@@ -20,6 +20,7 @@ import { consumerAt, type Site } from './site.js'
 export const BUILT_INS: ReadonlyMap<Key, string> = new Map<Key, string>([
   [REQUEST, 'per request'],
   [REPLY, 'per request'],
+  [SCOPE, 'per request'],
   [SIGNAL, 'per request'],
   [APP, 'built in'],
   [LOGGER, 'built in'],

@@ -113,9 +113,15 @@ it('servicesOf gives the exports, may be exported in turn, and runs no setup', a
 
 describe('a controller’s options', () => {
   const noting = (name) =>
-    Object.defineProperty(async (request) => void (request.raw.seen = [...(request.raw.seen ?? []), name]), 'name', {
-      value: name,
-    })
+    Object.defineProperty(
+      async (request) => {
+        request.raw.seen = [...(request.raw.seen ?? []), name]
+      },
+      'name',
+      {
+        value: name,
+      },
+    )
   const show = ({ raw, routeOptions: { config, schema, bodyLimit } }) => [
     raw.seen,
     config.a,

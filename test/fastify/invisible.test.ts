@@ -28,7 +28,13 @@ describe.each(['before', 'routes'])('an onRoute hook added in `%s` sees', (when)
       app.addHook('onRoute', (options) => void (options.method === 'GET' && seen.push({ ...options })))
     await serve({
       before: when === 'before' ? watch : undefined,
-      module: { ...module, setup: (app) => (when === 'routes' && watch(app), add?.(app), undefined) },
+      module: {
+        ...module,
+        setup: (app) => {
+          if (when === 'routes') watch(app)
+          add?.(app)
+        },
+      },
     })
     return seen[0]
   }

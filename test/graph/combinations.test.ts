@@ -41,6 +41,7 @@ describe('interception', () => {
   it('leaves a field that is a class, or a callable client, usable as such', async () => {
     class Row {
       static table = 'rows'
+      id = 0
     }
     class Repository {
       Model = Row
@@ -63,7 +64,8 @@ describe('interception', () => {
       const calls = []
       const container = await boot([bind(Smtp).singleton(), bind(A).toAlias(Smtp), counting(match, calls)])
       container.resolve(A).send()
-      expect([calls, container.resolve(A) === container.resolve(A)]).toEqual([['send'], true])
+      expect(calls).toEqual(['send'])
+      expect(container.resolve(A)).toBe(container.resolve(A))
     }
   })
 })

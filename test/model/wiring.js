@@ -32,7 +32,7 @@ export function wire({ services, genericLifetime }, world) {
   let aliases = 0
   function dependencyOf({ form, target, isAsync }) {
     const key = keys[target]
-    const deferred = (...args) => library[isAsync ? `${form}Async` : form](...args)
+    const deferred = (...args) => Reflect.get(library, isAsync ? `${form}Async` : form)(...args)
     switch (form) {
       case 'direct':
         return key
@@ -145,7 +145,10 @@ export function wire({ services, genericLifetime }, world) {
   const rule = intercept(
     ({ key }) => services[keys.indexOf(key)]?.intercepted === true,
     [],
-    (call) => (call.method === 'ping' && world.note('intercept', 'ping', call.target), call.proceed()),
+    (call) => {
+      if (call.method === 'ping') world.note('intercept', 'ping', call.target)
+      return call.proceed()
+    },
   )
   const module = defineModule({ name: 'random', binds: [own, binds, rule] })
   return { module, keys, options: { overrides, injectionPoints: (type) => properties.get(type) } }

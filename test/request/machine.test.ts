@@ -5,7 +5,7 @@ import { RequestMachine } from '../../dist/fastify/request/machine.js'
 import * as states from '../../dist/fastify/request/states.js'
 
 describe.each(['COURSE', 'RESPONSE', 'WORK'])('the table %s', (name) => {
-  const [table, linked] = [states[`${name}_TABLE`], states[name]]
+  const [table, linked] = [Reflect.get(states, `${name}_TABLE`), Reflect.get(states, name)]
   const events = Object.values(table).flatMap(Object.keys)
 
   it('is followed for each state and event', () => {

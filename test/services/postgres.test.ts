@@ -1,7 +1,10 @@
 import { request } from 'node:http'
 import fc from 'fast-check'
+import { createTestApp } from 'fastify-scopes/testing'
 import { expect, it, vi } from 'vitest'
+import shopModule from '../../example-app/dist/shop.js'
 import { startShop } from '../../example-app/test/process.js'
+import { swallowsFailure } from '../../example-app/test/swallows-failure.js'
 import { startPostgres } from './servers.js'
 
 const order = (...skus) => ({ customer: 'ada', lines: skus.map((sku) => ({ sku, quantity: 1 })) })
@@ -79,4 +82,31 @@ it('answers 500, not 201, when the commit itself fails, and outlives dropped con
   await vi.waitFor(async () => expect((await (await shop.call('/products/mug')).json()).stock).toBe(199), {
     timeout: 10_000,
   })
+})
+
+it('answers 500 when a failed statement was caught', async () => {
+  const database = await startPostgres()
+  await using app = await createTestApp(shopModule, {
+    settings: { DATABASE_URL: database.url },
+    overrides: [swallowsFailure],
+  })
+  const { statusCode } = await app.inject({ method: 'POST', url: '/orders', payload: order('mug') })
+  expect([statusCode, await database.query('select id from orders')]).toEqual([500, []])
+})
+
+it('is unhealthy while PostgreSQL is frozen, and healthy again after', async () => {
+  const database = await startPostgres()
+  const shop = await startShop({ DATABASE_URL: database.url })
+  const backends = await database.query("select pid from pg_stat_activity where backend_type = 'client backend'")
+  const signal = (name) => [database.child, ...backends].map(({ pid }) => process.kill(pid, name))
+  signal('SIGSTOP')
+  try {
+    // The first has a connection that does not answer, and the second cannot get one.
+    const responses = await Promise.all([shop.call('/health'), shop.call('/health')])
+    expect(responses.map(({ status }) => status)).toEqual([503, 503])
+    expect(shop.logs.map(({ err }) => err.message)).toContain('no answer within 1500 ms')
+  } finally {
+    signal('SIGCONT')
+  }
+  expect((await shop.call('/health')).status).toBe(200)
 })

@@ -63,12 +63,12 @@ export async function startPostgres() {
   }
   execFileSync(programPath('initdb'), ['-D', 'data', '-U', 'shop', '-A', 'trust', '-E', 'UTF8', '--no-sync'], options)
   const args = ['-D', 'data', '-p', port, '-h', '127.0.0.1', '-k', '', '-c', 'fsync=off']
-  await launch('postgres', args, options, 'ready to accept connections', 'SIGQUIT')
+  const { child } = await launch('postgres', args, options, 'ready to accept connections', 'SIGQUIT')
   const url = `postgres://shop@127.0.0.1:${port}/postgres`
   const client = new pg.Client(url)
   await client.connect()
   onTestFinished(() => client.end())
-  return { url, query: async (text) => (await client.query(text)).rows }
+  return { url, child, query: async (text) => (await client.query(text)).rows }
 }
 
 export async function startRedis() {

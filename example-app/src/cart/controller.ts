@@ -1,6 +1,6 @@
 import type { TypeBoxTypeProvider } from '@fastify/type-provider-typebox'
 import type { FastifyReply } from 'fastify'
-import { Controller, Delete, Get, Inject, lazyAsync, Post, type RouteRequest } from 'fastify-scopes'
+import { Controller, Delete, Get, Post, type RouteRequest } from 'fastify-scopes'
 import Type from 'typebox'
 import { Prices } from '../catalogue/prices.js'
 import { Refusal } from '../errors.js'
@@ -9,28 +9,28 @@ import { Buyer, Order } from '../orders/schemas.js'
 import { Line } from '../schemas.js'
 import { Cart, type CartState } from './cart.js'
 
-const show = { tags: ['cart'], response: { 200: Type.Object({ lines: Type.Array(Line) }) } }
+const show = { response: { 200: Type.Object({ lines: Type.Array(Line) }) } }
 const add = { ...show, body: Line }
-const checkout = { tags: ['cart'], body: Buyer, response: { 201: Order } }
+const checkout = { body: Buyer, response: { 201: Order } }
 
-@Controller('/cart')
+/** Only the routes that need the database inject it, so looking at the cart opens no transaction. */
+@Controller('/cart', { schema: { tags: ['cart'] } })
 export class CartController {
-  // Lazy, so that looking at the cart opens no transaction.
-  constructor(
-    private readonly cart: Cart,
-    @Inject(lazyAsync(Prices)) private readonly prices: () => Promise<Prices>,
-    @Inject(lazyAsync(Orders)) private readonly orders: () => Promise<Orders>,
-  ) {}
+  constructor(private readonly cart: Cart) {}
 
   @Get('/', { schema: show })
   show(): CartState {
     return this.cart.state
   }
 
-  @Post('/items', { schema: add })
-  async add({ body }: RouteRequest<typeof add, TypeBoxTypeProvider>): Promise<CartState> {
+  @Post('/items', { schema: add, inject: [Prices] })
+  async add(
+    { body }: RouteRequest<typeof add, TypeBoxTypeProvider>,
+    _reply: FastifyReply,
+    prices: Prices,
+  ): Promise<CartState> {
     // Asking its price refuses a product that does not exist.
-    await (await this.prices()).of(body.sku)
+    await prices.of(body.sku)
     this.cart.add(body)
     return this.cart.state
   }
@@ -41,11 +41,15 @@ export class CartController {
     return this.cart.state
   }
 
-  @Post('/checkout', { schema: checkout })
-  async checkout({ body }: RouteRequest<typeof checkout, TypeBoxTypeProvider>, reply: FastifyReply): Promise<Order> {
+  @Post('/checkout', { schema: checkout, inject: [Orders] })
+  async checkout(
+    { body }: RouteRequest<typeof checkout, TypeBoxTypeProvider>,
+    reply: FastifyReply,
+    orders: Orders,
+  ): Promise<Order> {
     const { id, lines } = this.cart.state
     if (lines.length === 0) throw new Refusal(422, 'The cart is empty.')
-    const order = await (await this.orders()).place({ ...body, lines: [...lines] }, id)
+    const order = await orders.place({ ...body, lines: [...lines] }, id)
     this.cart.empty()
     reply.code(201)
     return order

@@ -1,9 +1,9 @@
 import { bind, defineModule } from 'fastify-scopes'
 import { catalogue } from '../catalogue/module.js'
 import { orders } from '../orders/module.js'
+import { sessions, useSessions } from '../sessions/module.js'
 import { Cart } from './cart.js'
 import { CartController } from './controller.js'
-import { sessions, useSessions } from './sessions.js'
 
 export const cart = defineModule({
   name: 'cart',
@@ -14,14 +14,13 @@ export const cart = defineModule({
       .persist({
         name: 'cart',
         version: 1,
+        concurrent: 'queue',
         save: (cart) => cart.state,
         load: (cart, state) => {
           cart.state = state
         },
       }),
   ],
-  // `app.container`, which `setup` uses, sees what the root module sees.
-  exports: [sessions],
   controllers: [CartController],
   setup: useSessions,
 })

@@ -28,6 +28,17 @@ export class Products {
     return added
   }
 
+  async restock(sku: string, quantity: number): Promise<number> {
+    const product = await this.tx.db
+      .updateTable('products')
+      .set((row) => ({ stock: row('stock', '+', quantity) }))
+      .where('sku', '=', sku)
+      .returning('stock')
+      .executeTakeFirst()
+    if (product === undefined) throw new Refusal(422, `There is no product ${sku}.`)
+    return product.stock
+  }
+
   /** Checks and takes in one statement, so that concurrent orders cannot oversell. */
   async take(sku: string, quantity: number): Promise<void> {
     const taken = await this.tx.db

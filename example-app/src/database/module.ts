@@ -2,7 +2,7 @@ import { asInteger, asText, asUrl, bind, defineModule, LOGGER, moduleHook, optio
 import { Database } from './database.js'
 import { migrate } from './migrations.js'
 import { embeddedPool, serverPool } from './pools.js'
-import { Transaction } from './transaction.js'
+import { lendTransaction, Transaction } from './transaction.js'
 
 export const database = defineModule({
   name: 'database',
@@ -19,11 +19,7 @@ export const database = defineModule({
       )
       .singleton()
       .onDestroy((db) => db.destroy()),
-    bind(Transaction)
-      .toAsyncFactory([Database], (db) => Transaction.begin(db))
-      .perRequest()
-      .onCommit((tx) => tx.commit())
-      .onDestroy((tx, { committed }) => (committed ? undefined : tx.rollback())),
+    bind(Transaction).toResource([Database], lendTransaction).perRequest(),
   ],
   exports: [Database, Transaction],
   onStart: moduleHook([Database], migrate),

@@ -1,4 +1,5 @@
-import { mkdir } from 'node:fs/promises'
+import { mkdir, open } from 'node:fs/promises'
+import { join } from 'node:path'
 import type { FastifyBaseLogger } from 'fastify'
 import type { PostgresPool, PostgresPoolClient } from 'kysely'
 import pg from 'pg'
@@ -12,21 +13,28 @@ export function serverPool(url: URL, max: number, log: FastifyBaseLogger): Postg
   return pool
 }
 
+/** Two processes in one folder ruin the database. The system drops this lock when its process ends, however it ends. */
+async function claim(folder: string): Promise<{ close(): Promise<void> }> {
+  const { tryLock } = await import('fs-native-extensions')
+  await mkdir(folder, { recursive: true })
+  const file = await open(join(folder, '.lock'), 'a')
+  if (tryLock(file.fd)) return file
+  await file.close()
+  throw new Error('Another process is using the folder in DATA_DIR. Stop it, or give this one a folder of its own.')
+}
+
 /** PGlite has one connection, so this pool lends it to one borrower at a time. */
 export async function embeddedPool(folder: string): Promise<PostgresPool> {
   const { PGlite } = await import('@electric-sql/pglite')
-  if (folder !== 'memory://') await mkdir(folder, { recursive: true })
+  const lock = folder.startsWith('memory://') ? undefined : await claim(folder)
   const database = await PGlite.create(folder)
-  const query = async (text: string, parameters: unknown[]): Promise<unknown> => {
-    const { rows } = await database.query(text, parameters)
-    return { rows, rowCount: rows.length, command: 'SELECT' }
-  }
+  const query = database.query.bind(database) as unknown
   let free: Promise<void> = Promise.resolve()
   return {
     connect: () =>
       new Promise((lend) => {
         free = free.then(() => new Promise((release) => lend({ query, release } as PostgresPoolClient)))
       }),
-    end: () => database.close(),
+    end: () => database.close().finally(() => lock?.close()),
   }
 }

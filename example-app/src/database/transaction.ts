@@ -1,31 +1,16 @@
-import type { Kysely } from 'kysely'
+import { type Kysely, sql } from 'kysely'
 import type { Database, Tables } from './database.js'
 
 /** The one transaction that all of a request's repositories share. */
 export class Transaction {
-  private constructor(
-    readonly db: Kysely<Tables>,
-    readonly commit: () => Promise<void>,
-    readonly rollback: () => Promise<void>,
-  ) {}
+  constructor(readonly db: Kysely<Tables>) {}
+}
 
-  /** Holds Kysely's callback open, which leaves Kysely to give the connection back however things end. */
-  static begin(database: Database): Promise<Transaction> {
-    return new Promise((opened, failed) => {
-      const hold = (db: Kysely<Tables>): Promise<void> =>
-        new Promise((accept, reject) => {
-          const commit = (): Promise<void> => {
-            accept()
-            return over
-          }
-          const rollback = (): Promise<void> => {
-            reject(new Error('rolled back'))
-            return over.catch(() => {})
-          }
-          opened(new Transaction(db, commit, rollback))
-        })
-      const over = database.transaction().execute(hold)
-      over.catch(failed)
-    })
-  }
+/** `use` settles when the request commits or rolls back, and Kysely then does the same. */
+export function lendTransaction(use: (tx: Transaction) => Promise<void>, database: Database): Promise<void> {
+  return database.transaction().execute(async (db) => {
+    await use(new Transaction(db))
+    // After a failed statement PostgreSQL turns COMMIT into ROLLBACK without an error. Any other statement fails.
+    await sql`select 1`.execute(db)
+  })
 }

@@ -2,30 +2,35 @@ import { randomBytes } from 'node:crypto'
 import cookie from '@fastify/cookie'
 import session, { type SessionStore } from '@fastify/session'
 import type { FastifyInstance } from 'fastify'
-import { asUrl, bind, defineModule, LOGGER, optional, profile, setting, token } from 'fastify-scopes'
-import { redisSessions } from './redis-sessions.js'
+import { asUrl, bind, defineModule, LOGGER, optional, profile, type SessionLock, setting, token } from 'fastify-scopes'
+import { Redis } from 'ioredis'
+import { connectRedis, redisLock, redisStore, SESSION_LIFE } from './redis.js'
 
 const Store = token<SessionStore>('SessionStore')
 const Secret = token<string>('SessionSecret')
-const WEEK = 7 * 24 * 60 * 60 * 1000
+export const Lock = token<SessionLock>('SessionLock')
 
 const secret = setting('SESSION_SECRET', (text) => {
   if (text.length < 32) throw new RangeError('too short')
   return text
 })
 
+const inRedis = [
+  bind(Redis)
+    .toAsyncFactory([setting('REDIS_URL', asUrl), LOGGER], connectRedis)
+    .singleton()
+    .onDestroy((redis) => redis.disconnect()),
+  bind(Store).toFactory([Redis], redisStore).singleton(),
+  bind(Lock).toFactory([Redis], redisLock).singleton(),
+]
+
+// No other process shares these sessions, so there is nobody to lock out.
+const inMemory = [bind(Store).toClass(session.MemoryStore, []).singleton(), bind(Lock).toValue(async () => () => {})]
+
 export const sessions = defineModule({
   name: 'sessions',
   binds: [
-    profile(
-      setting('REDIS_URL'),
-      [
-        bind(Store)
-          .toAsyncFactory([setting('REDIS_URL', asUrl), LOGGER], redisSessions)
-          .singleton(),
-      ],
-      [bind(Store).toClass(session.MemoryStore, []).singleton()],
-    ),
+    profile(setting('REDIS_URL'), inRedis, inMemory),
     profile(
       'production',
       [bind(Secret).toAlias(secret)],
@@ -36,7 +41,7 @@ export const sessions = defineModule({
       ],
     ),
   ],
-  exports: [Store, Secret],
+  exports: [Store, Secret, Lock],
 })
 
 /** Gives one Fastify context sessions. Routes outside it never wait for the store. */
@@ -46,8 +51,7 @@ export async function useSessions(app: FastifyInstance): Promise<void> {
     secret: app.container.resolve(Secret),
     store: await app.container.resolveAsync(Store),
     saveUninitialized: false,
-    // A rolling session is written back by every request, which would let a read undo a simultaneous write.
     rolling: false,
-    cookie: { secure: 'auto', sameSite: 'lax', maxAge: WEEK },
+    cookie: { secure: 'auto', sameSite: 'lax', maxAge: SESSION_LIFE },
   })
 }

@@ -1,0 +1,46 @@
+import type { DependenciesFor, Dependency } from './dependencies.js'
+import type { Class, Constructor } from './keys.js'
+
+/** The parameters of a class's constructor: one list for each of up to four overloads. */
+export type ArgumentsOf<C> = C extends {
+  new (...args: infer A): unknown
+  new (...args: infer B): unknown
+  new (...args: infer D): unknown
+  new (...args: infer E): unknown
+}
+  ? A | B | D | E
+  : C extends abstract new (
+        ...args: infer P
+      ) => unknown
+    ? P
+    : never
+
+/** Without `as const` the compiler forgets a list's order, so such a list passes only where no order could be wrong. */
+type InAnyOrder<P extends readonly unknown[], Element> = false extends {
+  [I in keyof P]-?: [Element] extends [Dependency<P[I]>] ? true : false
+}[number]
+  ? DependenciesFor<P> & AddAsConstToStaticInject
+  : readonly Element[]
+
+/** Nothing has this type. It puts the remedy in the compiler's error. */
+interface AddAsConstToStaticInject {
+  readonly 'the order of the list is unknown': never
+}
+
+/** Demands that a class's `static inject`, if it has one, fits its constructor. */
+export type CheckInject<C> = C extends { readonly inject: infer List extends readonly unknown[] } & Constructor
+  ? {
+      readonly inject: number extends List['length']
+        ? InAnyOrder<ArgumentsOf<C>, List[number]> | DependenciesFor<ArgumentsOf<C>>
+        : DependenciesFor<ArgumentsOf<C>>
+    }
+  : unknown
+
+/**
+ * A `static inject` list that is checked where it is written, and may differ from the base class's list.
+ * It gives the list back unchanged. Its type is `never`, the one type that fits whatever the base class declares.
+ * @example static override inject = injectFor(this, [Pool, Mailer])
+ */
+export function injectFor<C extends Class>(_type: C, list: DependenciesFor<ArgumentsOf<C>>): never {
+  return list as never
+}
