@@ -1,16 +1,16 @@
 import { defineConfig } from 'vitest/config'
 
 // Tests import the built package by its name, and Node loads it just as it does for a user.
-const project = (name: string, include: string[], testTimeout: number, setupFiles: string[] = []) => ({
+const project = (name: string, include: string[], testTimeout: number, more: object = {}) => ({
   oxc: { decorator: { legacy: true, emitDecoratorMetadata: true } },
   test: {
     name,
     include,
-    setupFiles,
     testTimeout,
     hookTimeout: testTimeout,
     execArgv: ['--expose-gc'],
     server: { deps: { external: [/\/dist\//, /\/fixtures\//], inline: [] } },
+    ...more,
   },
 })
 
@@ -18,9 +18,12 @@ export default defineConfig({
   test: {
     projects: [
       project('library', ['test/!(services)/**/*.test.ts'], 20_000),
-      project('library, untracked', ['test/fastify/*.test.ts'], 20_000, ['test/support/earlier-subscriber.ts']),
+      project('library, untracked', ['test/fastify/*.test.ts'], 20_000, {
+        setupFiles: ['test/support/earlier-subscriber.ts'],
+      }),
       project('example', ['example-app/test/*.test.ts'], 90_000),
       project('services', ['test/services/*.test.ts'], 120_000),
+      project('integrations', ['integrations/test/*.test.ts'], 60_000, { globalSetup: ['integrations/pages.js'] }),
     ],
   },
 })

@@ -15,5 +15,5 @@ await import('./build.js')
 for (const name of process.argv.slice(2)) {
   const folder = join(root, name)
   if (existsSync(join(folder, 'package-lock.json'))) install(folder)
-  if (existsSync(join(folder, 'tsconfig.json'))) tsc(folder)
+  if (existsSync(join(folder, 'src'))) tsc(folder)
 }

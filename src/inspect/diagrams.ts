@@ -6,8 +6,12 @@ const bindingsByModule = ({ modules, bindings }: Description): [number, string, 
   return groups.filter(([, , members]) => members.length > 0)
 }
 
-/** Mermaid reads markup and Markdown even inside quotes, so all but plain characters become entities. */
-const mermaidText = (text: string): string => text.replace(/[^\p{L}\p{N} .,/-]/gu, (char) => `#${char.codePointAt(0)};`)
+/**
+ * Mermaid reads markup, Markdown and "direction TB" even inside quotes. So all but plain characters become entities,
+ * as does a space after that word.
+ */
+const mermaidText = (text: string): string =>
+  text.replace(/[^\p{L}\p{N} .,/-]|(?<=direction) /gu, (char) => `#${char.codePointAt(0)};`)
 
 const dotText = (text: string): string =>
   text
