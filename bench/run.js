@@ -1,6 +1,8 @@
-// npm run bench [-- job http scale] [--rounds 5] [--chart]. The method is in docs/performance.md.
+// npm run bench [-- job http orders scale] [--rounds 5] [--only text] [--against folder] [--chart].
+// The method is in docs/performance.md.
 import { writeFileSync } from 'node:fs'
 import { cpus } from 'node:os'
+import { resolve } from 'node:path'
 import { parseArgs } from 'node:util'
 import { chart } from './chart.js'
 import { canPin, measure, measureTogether } from './measures/processes.js'
@@ -8,12 +10,16 @@ import { median } from './measures/timing.js'
 
 const OURS = 'fastify-scopes'
 const PEERS = ['inversify', 'typed-inject', 'tsyringe', 'awilix']
-const BASELINES = { hand: 'hand-wired', bare: 'no hooks', 'hand-behind-hook': 'hand-wired, same hook' }
 const GRAPHS = ['shop', 'fifty', 'transaction']
 
 const { values: options, positionals } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { type: 'string', default: '5' }, chart: { type: 'boolean' } },
+  options: {
+    rounds: { type: 'string', default: '5' },
+    chart: { type: 'boolean' },
+    only: { type: 'string', default: '' },
+    against: { type: 'string' },
+  },
 })
 const figure = (value) => (value >= 20 ? Math.round(value).toLocaleString('en') : value.toFixed(2))
 const spread = (values) => `${figure(median(values))} (${figure(Math.min(...values))}–${figure(Math.max(...values))})`
@@ -31,58 +37,85 @@ async function rounds(run) {
   return results
 }
 
-/** Prints the second of each pair, and its ratio to the first. Gives the median ratio. */
-function compare(labels, pairs) {
-  const ratios = pairs.map(([base, other]) => other / base)
-  row(...labels, spread(pairs.map(([base]) => base)), spread(pairs.map(([, other]) => other)), spread(ratios))
-  return median(ratios)
+/** Prints the second result of each round, and its ratio to the first. Gives the median ratio. */
+function compare(labels, results) {
+  const column = (read) => spread(results.map(read))
+  const earlier = results[0].length > 2 ? [`other checkout: ${column(([base, , other]) => other / base)}`] : []
+  row(
+    ...labels,
+    column(([base]) => base),
+    column(([, ours]) => ours),
+    column(([base, ours]) => ours / base),
+    ...earlier,
+  )
+  return median(results.map(([base, ours]) => ours / base))
+}
+
+/** Runs the contenders together, each round with another one starting first. Gives the results in the order given. */
+const together = (contenders, run) =>
+  rounds(async (round) => {
+    const turn = round % contenders.length
+    const results = await run([...contenders.slice(turn), ...contenders.slice(0, turn)])
+    return [...results.slice(results.length - turn), ...results.slice(0, results.length - turn)]
+  })
+
+/** Races a contender against hand-written code, and against itself in the checkout that `--against` names. */
+async function race(labels, contender, run, { hasEarlier = [OURS, 'late-import'].includes(contender) } = {}) {
+  if (!labels.join(' ').includes(options.only)) return undefined
+  const earlier = options.against && hasEarlier ? [`${contender}@${resolve(options.against)}`] : []
+  return compare(labels, await together(['hand', contender, ...earlier], run))
 }
 
 async function job() {
   table('Graph', 'Contender', 'By hand, ns', 'Contender, ns', 'Ratio')
+  const contenders = { shop: ['hand', OURS, ...PEERS], fifty: [OURS, ...PEERS], transaction: [OURS] }
   for (const graph of GRAPHS) {
-    for (const contender of graph === 'transaction'
-      ? [OURS]
-      : [...(graph === 'shop' ? ['hand'] : []), OURS, ...PEERS]) {
-      const pair = ['hand', contender].map((one) => [one, graph])
-      compare(
-        [graph, contender === 'hand' ? 'control' : contender],
-        await rounds(() => measureTogether('job', pair, { warmUp: 2500 })),
+    const run = (all) =>
+      measureTogether(
+        'job',
+        all.map((one) => [one, graph]),
+        { warmUp: 1300 * all.length },
       )
-    }
+    for (const contender of contenders[graph])
+      await race([graph, contender === 'hand' ? 'control' : contender], contender, run)
   }
 }
 
 async function http() {
-  table('Graph', 'Contender', 'Baseline', 'Baseline, requests', 'Contender, requests', 'Ratio')
-  const race = async (label, contender, graph, baseline = 'hand', path = '/') => {
-    const pairs = await rounds(async (round) => {
-      // The two take turns at starting first.
-      const order = (pair) => (round % 2 === 0 ? pair : pair.toReversed())
-      return order(await measure('http', [graph, path, ...order([baseline, contender])], { core: 1 }))
-    })
-    return [label, compare([path === '/' ? graph : 'no service', label, BASELINES[baseline]], pairs)]
+  table('Route', 'Contender', 'By hand, requests', 'Contender, requests', 'Ratio')
+  const on =
+    (graph, path = '/') =>
+    (all) =>
+      measure('http', [graph, path, ...all], { core: 1 })
+  await race(['shop', 'control'], 'hand', on('shop'))
+  const bars = [['Wired by hand', 1]]
+  for (const [label, contender] of [
+    [OURS, OURS],
+    ['@fastify/awilix', 'awilix'],
+    ['NestJS on Fastify', 'nestjs'],
+  ]) {
+    bars.push([label, await race(['shop', label], contender, on('shop'))])
   }
-  await race('control', 'hand', 'shop')
-  const bars = [
-    await race(OURS, OURS, 'shop'),
-    await race('@fastify/awilix', 'awilix', 'shop'),
-    await race('NestJS on Fastify', 'nestjs', 'shop'),
-  ]
-  await race(OURS, OURS, 'fifty')
-  await race(OURS, OURS, 'transaction')
-  await race(OURS, OURS, 'shop', 'bare')
-  await race(OURS, OURS, 'shop', 'bare', '/plain')
-  await race(`${OURS}, with commits`, OURS, 'transaction', 'bare', '/plain')
-  for (const path of ['/', '/plain'])
-    await race(`${OURS}, behind a hook`, 'behind-hook', 'shop', 'hand-behind-hook', path)
-  if (!options.chart) return
-  const svg = chart(
-    'HTTP requests per CPU-second, as a share of hand-wired Fastify',
-    [['Wired by hand', 1], ...bars],
-    OURS,
-  )
+  await race(['shop', `${OURS}, imported after Fastify()`], 'late-import', on('shop'))
+  await race(['fifty', OURS], OURS, on('fifty'))
+  await race(['transaction', `${OURS}, onCommit`], OURS, on('transaction'))
+  // Versions before 0.2 have no `toResource`.
+  await race(['transaction', `${OURS}, toResource`], OURS, on('resource'), { hasEarlier: false })
+  await race(['no service', `${OURS}, beside an onCommit`], OURS, on('transaction', '/plain'))
+  if (!options.chart || options.only) return
+  const svg = chart('HTTP requests per CPU-second, as a share of hand-wired Fastify', bars, OURS)
   writeFileSync(new URL('../docs/images/throughput.svg', import.meta.url), svg)
+}
+
+async function orders() {
+  table('Wiring', 'Orders per CPU-second', 'Ratio', 'Median, ms', 'p99, ms')
+  const wirings = { hand: 'By hand', [OURS]: OURS, awilix: '@fastify/awilix' }
+  const results = await together(Object.keys(wirings), (all) => measure('orders', all, { core: 1 }))
+  Object.values(wirings).forEach((label, index) => {
+    const column = (name) => spread(results.map((round) => round[index][name]))
+    const ratio = spread(results.map((round) => round[index].rate / round[0].rate))
+    row(label, column('rate'), ratio, column('median'), column('p99'))
+  })
 }
 
 async function scale() {
@@ -109,10 +142,12 @@ async function scale() {
   row('Seconds to type-check 1,000 bindings', spread(await rounds(() => measure('types', []))))
 }
 
-const PARTS = { job, http, scale }
+const PARTS = { job, http, orders, scale }
 const parts = positionals.length > 0 ? positionals : Object.keys(PARTS)
 if (!parts.every((part) => Object.hasOwn(PARTS, part)) || !/^[1-9]\d?$/.test(options.rounds)) {
-  console.error('Usage: npm run bench -- [job] [http] [scale] [--rounds 1 to 99] [--chart]')
+  console.error(
+    'Usage: npm run bench -- [job] [http] [orders] [scale] [--rounds 1 to 99] [--only text] [--against folder] [--chart]',
+  )
   process.exit(2)
 }
 console.log(

@@ -12,4 +12,5 @@ export function run(command, args, cwd = root) {
   if (status !== 0) process.exit(status ?? 1)
 }
 
-export const tsc = (project) => run(process.execPath, [join(root, 'node_modules/typescript/bin/tsc'), '-p', project])
+export const tsc = (project, ...flags) =>
+  run(process.execPath, [join(root, 'node_modules/typescript/bin/tsc'), '-p', project, ...flags])

@@ -1,12 +1,15 @@
 import Fastify from 'fastify'
-import { bind, createContainer, defineModule, fastifyScopes, REQUEST, route } from 'fastify-scopes'
 import { keep } from '../graphs/ledger.js'
+import { loadLibrary } from './library.js'
 
-export function bindingsOf({ services, async }) {
+const { bind, createContainer, defineModule, fastifyScopes, REQUEST, route } = await loadLibrary(globalThis.checkout)
+
+export function bindingsOf({ services, async, lends }) {
   const keyOf = (name) => services.find((service) => service.name === name)?.type ?? REQUEST
   return services.map(({ name, type, deps, lifetime }) => {
     const binding = bind(type).toSelf(deps.map(keyOf))[lifetime]()
     if (name !== 'unit') return binding
+    if (lends) return binding.toResource(deps.map(keyOf), type.lend)
     const disposing = binding.onDestroy((unit) => unit.dispose())
     return async ? disposing.toAsyncFactory(deps.map(keyOf), type.begin).onCommit((unit) => unit.commit()) : disposing
   })

@@ -24,24 +24,21 @@ export function job({ async, openUnit, assemble }) {
   }
 }
 
-/** Wired to do what the plugin does for a healthy request: commit before the first byte, dispose after the last. */
-export function server({ async, openUnit, assemble }, app = Fastify()) {
-  app.decorateRequest('unit', null)
-  const onResponse = (request, _reply, done) => {
-    request.unit.dispose()
-    done()
+/** The cheapest honest server: it commits in its handler, disposes when the response closes, and has no hook. */
+export function server({ async, openUnit, assemble }) {
+  const committing = async (request, reply) => {
+    const unit = await openUnit()
+    reply.raw.on('close', () => unit.dispose())
+    const result = keep(assemble(unit, request)).handle(request)
+    await unit.commit()
+    return result
   }
-  if (async) {
-    const onSend = (request, _reply, _payload, done) => void request.unit.commit().then(() => done(), done)
-    app.get('/', { onSend, onResponse }, async (request) => {
-      request.unit = await openUnit()
-      return keep(assemble(request.unit, request)).handle(request)
-    })
-  } else {
-    app.get('/', { onResponse }, async (request) => {
-      request.unit = openUnit()
-      return keep(assemble(request.unit, request)).handle(request)
-    })
+  const plain = async (request, reply) => {
+    const unit = openUnit()
+    reply.raw.on('close', () => unit.dispose())
+    return keep(assemble(unit, request)).handle(request)
   }
-  return app.get('/plain', async () => ({ ok: true }))
+  return Fastify()
+    .get('/', async ? committing : plain)
+    .get('/plain', async () => ({ ok: true }))
 }

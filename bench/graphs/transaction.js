@@ -7,6 +7,15 @@ class Transaction {
     ledger.opened++
     return new Transaction(pool)
   }
+  static async lend(use, pool) {
+    const unit = await Transaction.begin(pool)
+    try {
+      await use(unit)
+      await unit.commit()
+    } finally {
+      await unit.dispose()
+    }
+  }
   constructor(pool) {
     this.pool = pool
   }

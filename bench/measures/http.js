@@ -1,24 +1,19 @@
-// Loads two servers at once, both on core 0, and prints the requests per CPU-second of each.
+// Loads several servers at once, all on core 0, and prints the requests per CPU-second of each.
 // The client is this small because a general one tires before the servers do, and idle time would flatter the ratio.
 import assert from 'node:assert/strict'
-import { spawn } from 'node:child_process'
-import { once } from 'node:events'
 import { connect } from 'node:net'
 import { setTimeout as delay } from 'node:timers/promises'
-import { fileURLToPath } from 'node:url'
-import { pinned } from './processes.js'
+import { startServer } from './reporting.js'
 
 const CONNECTIONS = 64
-const [WARM_UP, MEASURED] = [4000, 4000]
 const EXPECTED = Buffer.from('{"ok":true}')
 
 const [graph, path, ...contenders] = process.argv.slice(2)
+const [WARM_UP, MEASURED] = [2500, 2000].map((time) => time * contenders.length)
 const request = Buffer.from(`GET ${path} HTTP/1.1\r\nhost: bench\r\n\r\n`)
 
 async function start(contender) {
-  const [command, ...args] = pinned(0, fileURLToPath(new URL('server.js', import.meta.url)), contender, graph)
-  const child = spawn(command, args, { stdio: ['ignore', 'inherit', 'inherit', 'ipc'] })
-  const [port] = await once(child, 'message')
+  const { port, report } = await startServer('server.js', contender, graph)
   let responses = 0
   const load = () => {
     const callback = (size, buffer) => {
@@ -30,8 +25,7 @@ async function start(contender) {
     socket.write(request)
   }
   const read = async () => {
-    child.send('read')
-    const [{ seconds, unfinished }] = await once(child, 'message')
+    const { seconds, unfinished } = await report()
     assert(unfinished <= CONNECTIONS, 'Every unit must be committed and disposed')
     return { seconds, responses }
   }

@@ -14,8 +14,8 @@ export async function measure(name, args, { flags = [], core } = {}) {
   return JSON.parse((await promisify(execFile)(command, rest, { timeout: 120_000 })).stdout)
 }
 
-/** Runs a measure twice at once on one core, so that the machine's moods reach both alike. */
-export function measureTogether(name, pair, { flags, warmUp }) {
+/** Runs a measure several times at once on one core, so that the machine's moods reach all alike. */
+export function measureTogether(name, runs, { flags, warmUp }) {
   const from = Date.now() + warmUp
-  return Promise.all(pair.map((args) => measure(name, [from, ...args], { flags, core: 0 })))
+  return Promise.all(runs.map((args) => measure(name, [from, ...args], { flags, core: 0 })))
 }

@@ -1,20 +1,15 @@
-// Serves one contender on loopback, and answers each message with the CPU time that it has used.
+// Serves one graph by one contender.
 import './steady-ticks.js'
 import { ledger } from '../graphs/ledger.js'
+import { loadContender } from './contender.js'
+import { listenAndReport } from './reporting.js'
 
 const [contender, name] = process.argv.slice(2)
-const { server, disposes = true } = await import(`../contenders/${contender}.js`)
+const { server, disposes = true } = await loadContender(contender)
 const { default: graph } = await import(`../graphs/${name}.js`)
-const app = await server(graph)
-await app.listen({ port: 0, host: '127.0.0.1' })
-
-process.on('message', () => {
-  const { user, system } = process.cpuUsage()
-  const unfinished = Math.max(
+await listenAndReport(await server(graph), () => ({
+  unfinished: Math.max(
     disposes ? ledger.opened - ledger.closed : 0,
     graph.async ? ledger.opened - ledger.committed : 0,
-  )
-  process.send({ seconds: (user + system) / 1e6, unfinished })
-})
-process.on('disconnect', () => process.exit())
-process.send(app.server.address().port)
+  ),
+}))

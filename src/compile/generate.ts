@@ -81,7 +81,7 @@ class FunctionWriter implements Site {
     const [width, none, widen] = [this.#width, this.out.name(NO_SLOTS), this.out.name(slotsOf)]
     return `const u = o.unit
       let t = u.slots
-      if (t === ${none} && u.open) t = u.slots = new Array(${width})
+      if (t === ${none} && u.open) t = u.slots = [${'void 0,'.repeat(width)}]
       else if (t.length < ${width}) t = ${widen}(u, ${width})`
   }
 

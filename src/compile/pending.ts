@@ -1,6 +1,6 @@
 import { frozenThenable } from '../errors/running.js'
 import { discardParts } from '../scope/disposal.js'
-import { isThenable } from '../scope/promises.js'
+import { asPromise, isThenable } from '../scope/promises.js'
 import { ABSENT, type Held, type ScopeState } from '../scope/state.js'
 import type { Frame, Parts, Store } from './contracts.js'
 
@@ -66,10 +66,7 @@ export class Pending implements Waiter {
 
   /** Stops until a factory's or a callback's promise settles. */
   until(work: unknown, step: number, saved: readonly unknown[] | undefined, newestPart: Held | undefined): this {
-    Promise.resolve(work).then(
-      (value) => this.made(value),
-      (error: unknown) => this.failed(error),
-    )
+    asPromise(work).then(this.made.bind(this), this.failed.bind(this))
     return this.stop(step, saved, newestPart)
   }
 

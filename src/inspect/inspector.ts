@@ -1,7 +1,9 @@
 import { readFile } from 'node:fs/promises'
 import type { FastifyPluginAsync, RouteShorthandOptions } from 'fastify'
 import { invalidOption } from '../errors/wiring.js'
-import { PAGE_FOLDER } from './page-folder.js'
+
+/** Each build of the library lies one folder below `dist`. */
+const PAGE_FOLDER = new URL('../inspect/page/', import.meta.url)
 
 export interface InspectorOptions {
   /** Where the page is. Default: `/_scopes`. */

@@ -1,7 +1,7 @@
 import { logs } from '../errors/running.js'
 import { startAfterCommit } from './background.js'
 import { committed, publish } from './diagnostics.js'
-import { DONE, isThenable } from './promises.js'
+import { asPromise, DONE, isThenable } from './promises.js'
 import { type Held, noteError, ownHost, type ScopeState } from './state.js'
 
 /** Hears how a commit ended, without a promise. It hears of a failure only after `commit` has returned. */
@@ -100,15 +100,18 @@ function commitDue(scope: ScopeState, listener: Listener): Promise<void> | undef
   return succeed(scope, listener)
 }
 
-function commitAfter(held: Held, work: PromiseLike<unknown>, listener: Listener): Promise<void> {
-  return Promise.resolve(work).then(
-    () => {
-      markCommitted(held)
-      return commitDue(held.owner, listener)
-    },
-    (error: unknown) => fail(held.owner, error, listener),
-  )
+function commitNext(this: Held, listener: Listener): Promise<void> | undefined {
+  markCommitted(this)
+  return commitDue(this.owner, listener)
 }
+
+function failNext(this: Held, listener: Listener, error: unknown): Promise<void> {
+  return fail(this.owner, error, listener)
+}
+
+// Here and on other paths that every request takes, a bound function is cheaper than a closure.
+const commitAfter = (held: Held, work: PromiseLike<unknown>, listener: Listener): Promise<void> =>
+  asPromise(work).then(commitNext.bind(held, listener), failNext.bind(held, listener))
 
 /** Runs what must come before the scope's own instances, then commits those. */
 function commitBehind(scope: ScopeState, earlier: () => Promise<void>, listener: Listener): Promise<void> {

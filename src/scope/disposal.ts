@@ -2,7 +2,7 @@ import type { Outcome } from '../declare/binding-data.js'
 import { disposalFailed, type Failure, logs } from '../errors/running.js'
 import { backgroundOf, hasBackground } from './background.js'
 import { finished, kindOf, publish } from './diagnostics.js'
-import { ignore, isThenable } from './promises.js'
+import { asPromise, ignore, isThenable } from './promises.js'
 import { errorOf, failureOf, isUndoable, rollBackOwn, undo, whenFree } from './rollback.js'
 import { type Held, NO_SLOTS, outermostUnit, type ScopeState } from './state.js'
 
@@ -49,7 +49,7 @@ function finish(scope: ScopeState): void {
 }
 
 const watched = (scope: ScopeState, name: string, work: PromiseLike<unknown>): Promise<unknown> =>
-  scope.view.runtime.watchDisposer?.(name, work) ?? Promise.resolve(work)
+  scope.view.runtime.watchDisposer?.(name, work) ?? asPromise(work)
 
 function withFailure(failures: Failure[] | undefined, held: Held, error: unknown): Failure[] {
   const all = failures ?? []
@@ -80,17 +80,27 @@ function unwind(
 const reportNow = async (scope: ScopeState, failures: Failure[], report: Report): Promise<void> =>
   report(scope, failures)
 
+function unwindNext(this: Held, failures: Failure[] | undefined, report: Report): Promise<void> | undefined {
+  return unwind(this.owner, this.previous, failures, report)
+}
+
+function unwindFailed(
+  this: Held,
+  failures: Failure[] | undefined,
+  report: Report,
+  error: unknown,
+): Promise<void> | undefined {
+  return unwind(this.owner, this.previous, withFailure(failures, this, error), report)
+}
+
 function unwindAfter(
   held: Held,
   work: PromiseLike<unknown>,
   failures: Failure[] | undefined,
   report: Report,
 ): Promise<void> {
-  const { owner, previous, cleanup } = held
-  return watched(owner, cleanup.name, work).then(
-    () => unwind(owner, previous, failures, report),
-    (error: unknown) => unwind(owner, previous, withFailure(failures, held, error), report),
-  )
+  const disposed = watched(held.owner, held.cleanup.name, work)
+  return disposed.then(unwindNext.bind(held, failures, report), unwindFailed.bind(held, failures, report))
 }
 
 async function unwindAfterOthers(scope: ScopeState, report: Report): Promise<void> {

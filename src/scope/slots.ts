@@ -10,9 +10,8 @@ export function readSlot(scope: ScopeState, slot: number, id: number): unknown {
 
 /** The scope's table, with at least `width` slots. A scope that has ended gives one that it does not keep. */
 export function slotsOf(scope: ScopeState, width: number): unknown[] {
-  if (!scope.open) return new Array(width)
-  if (scope.slots === NO_SLOTS) scope.slots = new Array(width)
-  const { slots } = scope
+  const slots = scope.slots === NO_SLOTS ? NO_SLOTS.slice() : scope.slots
+  if (scope.open) scope.slots = slots
   while (slots.length < width) slots.push(undefined)
   return slots
 }

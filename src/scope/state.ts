@@ -12,7 +12,7 @@ import type { Scope } from './scope.js'
 export const ABSENT: unique symbol = Symbol('absent')
 
 /** Shared by scopes that hold nothing. It has the element kind of a filled table, so that reads stay monomorphic. */
-export const NO_SLOTS: unknown[] = new Array(1).fill(ABSENT)
+export const NO_SLOTS: unknown[] = [undefined]
 NO_SLOTS.length = 0
 
 /** How one binding's instances end. */

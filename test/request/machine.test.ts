@@ -1,8 +1,8 @@
 // The machine is internal, and this is the one test that reaches past the package's entry: it needs no socket.
 import fc from 'fast-check'
 import { describe, expect, it } from 'vitest'
-import { RequestMachine } from '../../dist/fastify/request/machine.js'
-import * as states from '../../dist/fastify/request/states.js'
+import { RequestMachine } from '../../src/fastify/request/machine.js'
+import * as states from '../../src/fastify/request/states.js'
 
 describe.each(['COURSE', 'RESPONSE', 'WORK'])('the table %s', (name) => {
   const [table, linked] = [Reflect.get(states, `${name}_TABLE`), Reflect.get(states, name)]

@@ -6,6 +6,7 @@ import { ScopesError } from '../../errors/scopes-error.js'
 import { obtain } from '../../graph/collections.js'
 import type { Served } from '../../graph/layout.js'
 import { rawSetting } from '../../graph/read-setting.js'
+import type { Runtime } from '../../scope/state.js'
 import { Sessions } from '../sessions/sessions.js'
 
 /** On a module's Fastify context: where that module is served. */
@@ -29,6 +30,7 @@ export const routeName = ({ method, routeOptions }: FastifyRequest): string =>
 export class Attachment {
   readonly sessions: Sessions
   readonly mayCommit: boolean
+  readonly uses: Runtime['uses']
   isClosing = false
   /** By URL, then by method. */
   readonly #routes = new Map<string | undefined, Map<string, WatchedRoute>>()
@@ -40,6 +42,7 @@ export class Attachment {
     readonly abandonAfter: number,
   ) {
     this.sessions = new Sessions(container)
+    this.uses = container.runtime.uses
     this.mayCommit = container.plan.mayCommit
     this.#production = [process.env, container.options.settings ?? {}].some(
       (settings) => rawSetting(settings, 'NODE_ENV') === 'production',

@@ -1,4 +1,4 @@
-import type { FastifyReply } from 'fastify'
+import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { ModuleView } from '../../container/view.js'
 import type { Module } from '../../declare/module.js'
 import { aborted } from '../../errors/running.js'
@@ -8,7 +8,7 @@ import { copyOf, type HeaderFields } from '../reply/headers.js'
 import { isResponse, isStreamed, type PayloadListener, Payloads } from '../reply/payloads.js'
 import { announceEnd, endWhenIdle, noteQueued } from '../reply/pipelines.js'
 import type { SessionState } from '../sessions/session-state.js'
-import type { WatchedRoute } from './attachment.js'
+import type { Attachment, WatchedRoute } from './attachment.js'
 import { ScopedRequest } from './scoped-request.js'
 
 /** On a request: `null` until the plugin first meets it. A handler from another copy of the library reads it too. */
@@ -31,6 +31,11 @@ export class RequestLife extends ScopedRequest implements PayloadListener {
   private hookCount = 0
   /** The next `reply.then` is Fastify's own, on a reply that was returned as it is. */
   private hasReturnedReply = false
+
+  // The constructor that the compiler would write spreads `arguments`, which is slow.
+  constructor(attachment: Attachment, request: FastifyRequest) {
+    super(attachment, request)
+  }
 
   /** How many hooks have started. */
   get hooks(): number {
@@ -69,13 +74,13 @@ export class RequestLife extends ScopedRequest implements PayloadListener {
 
   handlerStarted(route: WatchedRoute): void {
     const { reply, opened } = this
-    if (this.route === undefined && reply !== undefined && this.attachment.mayCommit && this.hasHadHooks) {
+    if (this.hasHadHooks && this.route === undefined && reply !== undefined && this.attachment.mayCommit) {
       this.beforeHandler = copyOf(reply.getHeaders())
     }
     // After `reply.callNotFound()` the route's `onSend` hooks still apply, and its code may still be running.
     const before = this.ownView ?? (opened?.view as ModuleView | undefined)
     this.route ??= route
-    this.see(before === undefined ? route.view : route.view.or(before.module))
+    this.see(before === undefined || before === route.view ? route.view : route.view.or(before.module))
     this.handlerReached()
   }
 
@@ -120,7 +125,8 @@ export class RequestLife extends ScopedRequest implements PayloadListener {
       this.replyHookDue(payload, false)
     }
     if (streams && !this.isLastHookToCome()) this.sendStream(payload, (stream) => this.call(send, reply, [stream]))
-    else this.call(send, reply, [payload])
+    else if (this.attachment.uses.current) this.call(send, reply, [payload])
+    else send.call(reply, payload)
     return reply
   }
 
@@ -164,7 +170,7 @@ export class RequestLife extends ScopedRequest implements PayloadListener {
   }
 
   pinned<F extends (...args: never) => unknown>(fn: F): F | undefined {
-    if (!this.attachment.container.runtime.uses.current) return undefined
+    if (!this.attachment.uses.current) return undefined
     const life = this
     return function (this: unknown, ...args: unknown[]) {
       return life.call(fn, this, args)

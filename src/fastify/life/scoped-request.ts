@@ -58,7 +58,8 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
 
   /** Runs the request's code, so that `current` finds it. */
   call(fn: (...args: never) => unknown, self: unknown, args: readonly unknown[]): unknown {
-    return callIn(this.attachment.container.runtime, this, fn, self, args)
+    const { uses, container } = this.attachment
+    return uses.current ? callIn(container.runtime, this, fn, self, args) : Reflect.apply(fn, self, args)
   }
 
   keyOf(kind: ScopeKind): unknown {
@@ -98,7 +99,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   protected watchResponse(): void {
     if (this.opened === undefined || !this.isResponseOpen) return
     this.stopWatching?.()
-    this.stopWatching = watchResponse(this.request, this.reply, () => this.responseClosed())
+    this.stopWatching = watchResponse(this.request, this.reply, this.responseClosed.bind(this))
   }
 
   private openScope(): ScopeState {
@@ -145,7 +146,8 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   protected commit(): void {
     const { scope } = this
     if (this.commitsAgain) this.commitPoint?.expectToStore(uncommittedNames(scope).length > 0 || this.hasStagedState)
-    this.call(commit, undefined, [scope, this])
+    if (this.attachment.uses.current) this.call(commit, undefined, [scope, this])
+    else commit(scope, this)
   }
 
   private get hasStagedState(): boolean {

@@ -4,11 +4,10 @@ import type { ServerResponse } from 'node:http'
 import { copyOf, type HeaderFields } from './headers.js'
 
 type Method = (this: unknown, ...args: unknown[]) => unknown
-type Name = 'writeHead' | 'write' | 'end'
 
 const GATE = Symbol('fastify-scopes.gate')
 
-type Gated = Record<Name, Method> & { [GATE]: Gate }
+type Gated = Record<'writeHead' | 'write' | 'end', Method> & { [GATE]: Gate }
 
 function writeHead(this: unknown, ...args: unknown[]): unknown {
   return (this as Gated)[GATE].writeHead(args)
@@ -30,7 +29,10 @@ export abstract class Gate {
    */
   private mode: 'armed' | 'holding' | 'streaming' | 'passing' | 'shut' = 'armed'
   private afterHold: 'streaming' | 'passing' = 'passing'
-  private kept: (readonly [Name, unknown[]])[] = []
+  /** The calls that are held, in the order in which they came. */
+  private keptHead: unknown[] | undefined = undefined
+  private keptWrites: unknown[][] | undefined = undefined
+  private keptEnd: unknown[] | undefined = undefined
   /** What a stream has yet to write of its announced length. */
   private bytesLeft: number | undefined = undefined
   private readonly rawWriteHead: Method
@@ -70,7 +72,7 @@ export abstract class Gate {
 
   /** Whether a stream that is still being piped has had a chunk taken from it. */
   protected get isMidStream(): boolean {
-    return this.isBeforeStream && this.kept.length > 0 && this.kept.at(-1)?.[0] !== 'end'
+    return this.isBeforeStream && this.keptWrites !== undefined && this.keptEnd === undefined
   }
 
   /** Forgets what was kept, and waits for a new answer. */
@@ -78,7 +80,7 @@ export abstract class Gate {
     if (this.raw.headersSent || this.mode === 'shut') return
     this.mode = 'armed'
     this.bytesLeft = undefined
-    if (this.kept.length > 0) this.kept = []
+    this.forget()
   }
 
   protected hold(after: 'streaming' | 'passing'): void {
@@ -88,18 +90,19 @@ export abstract class Gate {
 
   protected shut(): void {
     this.mode = 'shut'
-    this.kept = []
+    this.forget()
   }
 
   protected open(): void {
-    const { kept } = this
+    const { keptHead, keptWrites, keptEnd } = this
     this.mode = this.afterHold
-    if (kept.length === 0) return
-    this.kept = []
-    let result: unknown
-    for (const [name, args] of kept) result = this[name](args)
+    this.forget()
+    if (keptHead !== undefined) this.writeHead(keptHead)
+    let hasRoom: unknown
+    if (keptWrites !== undefined) for (const args of keptWrites) hasRoom = this.write(args)
+    if (keptEnd !== undefined) this.end(keptEnd)
     // A writer was told to wait. If Node's own buffer is full, Node tells it to go on.
-    if (kept.at(-1)?.[0] === 'write' && result === true) this.raw.emit('drain')
+    else if (hasRoom === true) this.raw.emit('drain')
   }
 
   writeHead(args: unknown[]): unknown {
@@ -110,7 +113,7 @@ export abstract class Gate {
       if (given !== undefined) args[last] = copyOf(given)
       this.hold('passing')
       this.reachedHead(args[0] as number, given ?? {})
-      if (this.isHolding) this.keep('writeHead', args)
+      if (this.mayKeep) this.keptHead = args
     }
     // While one answer is held, the head of a second is dropped.
     return this.isHolding ? this.raw : this.rawWriteHead.apply(this.raw, args)
@@ -118,10 +121,14 @@ export abstract class Gate {
 
   write(args: unknown[]): unknown {
     if (this.mode === 'armed') this.holdImplicitHead('streaming')
-    if (this.isHolding) return this.keep('write', args)
+    if (this.isHolding) {
+      if (this.mayKeep) this.keepWrite(args)
+      return false
+    }
     // A client takes the last announced byte for the end, so that chunk waits for the end too.
-    if (this.mode === 'streaming' && this.completesLength(args)) return this.kept.push(['write', args]) > 0
-    return this.rawWrite.apply(this.raw, args)
+    if (this.mode !== 'streaming' || !this.completesLength(args)) return this.rawWrite.apply(this.raw, args)
+    this.keepWrite(args)
+    return true
   }
 
   end(args: unknown[]): unknown {
@@ -132,7 +139,7 @@ export abstract class Gate {
       this.reachedEnd()
     }
     if (!this.isHolding) return this.rawEnd.apply(this.raw, args)
-    this.keep('end', args)
+    if (this.mayKeep) this.keptEnd = args
     return this.raw
   }
 
@@ -142,9 +149,19 @@ export abstract class Gate {
     else this.reachedHead(this.raw.statusCode, {})
   }
 
-  private keep(name: Name, args: unknown[]): false {
-    if (this.mode === 'holding' && this.kept.at(-1)?.[0] !== 'end') this.kept.push([name, args])
-    return false
+  private get mayKeep(): boolean {
+    return this.mode === 'holding' && this.keptEnd === undefined
+  }
+
+  private keepWrite(args: unknown[]): void {
+    this.keptWrites ??= []
+    this.keptWrites.push(args)
+  }
+
+  private forget(): void {
+    this.keptHead = undefined
+    this.keptWrites = undefined
+    this.keptEnd = undefined
   }
 
   private completesLength([chunk, encoding]: unknown[]): boolean {

@@ -29,15 +29,32 @@ function checkHeader(name: string, value: unknown, isHttp2: boolean): void {
   else validateHeaderValue(name, value as string)
 }
 
+/** The names and texts, in turn, of the last HTTP/1 headers that passed. Most responses repeat most of them. */
+const passed: unknown[] = []
+
+function checkHttp1(headers: HeaderFields): void {
+  let index = 0
+  for (const name in headers) {
+    const value = headers[name]
+    if (passed[index] !== name || passed[index + 1] !== value) {
+      checkHeader(name, value, false)
+      passed[index] = name
+      passed[index + 1] = typeof value === 'string' ? value : ''
+    }
+    index += 2
+  }
+}
+
 /** What Node would throw on writing this head, if anything. */
 export function refusalOf({ raw, request }: FastifyReply, status: number, headers: HeaderFields): unknown {
   const isHttp2 = request.raw.httpVersionMajor === 2
   try {
-    for (const name in headers) checkHeader(name, headers[name], isHttp2)
     if (isHttp2) {
+      for (const name in headers) checkHeader(name, headers[name], true)
       for (const name of raw.getHeaderNames()) checkHttp2(name, raw.getHeader(name))
       if (status < 200) throw refusedHeader(':status')
     } else {
+      checkHttp1(headers)
       if (raw.statusMessage) validateHeaderValue('statusMessage', raw.statusMessage)
       if (headers.trailer !== undefined && !isChunked(status, headers)) throw refusedHeader('trailer')
     }

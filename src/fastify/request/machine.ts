@@ -249,7 +249,7 @@ export abstract class RequestMachine {
     if (this.work === WORK.ended) return
     if (this.isRollbackDue()) this.startRollback()
     if (this.response === RESPONSE.open || this.response === RESPONSE.cut) return
-    if (this.isOver()) this.closeBooks()
+    if (this.isUncommitted && this.isOver()) this.closeBooks()
     if (this.isOver()) this.finish()
     else this.keepChecking()
   }
@@ -324,7 +324,7 @@ export abstract class RequestMachine {
   }
 
   private closeBooks(): void {
-    if (!this.isUncommitted || this.work === WORK.failed) return
+    if (this.work === WORK.failed) return
     const reply = this.replyFacts
     if (!reply?.isSuccess) return
     const isAnswered = this.replyCount > 0 || reply.isSent || reply.hasBegun

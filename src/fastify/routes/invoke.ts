@@ -9,7 +9,7 @@ import type { ScopeState } from '../../scope/state.js'
 import { routeName } from '../life/attachment.js'
 import { LIFE, type Tracked } from '../life/request-life.js'
 import { type Step, withPropertiesOf } from '../watch/functions.js'
-import { declaring, injections } from '../watch/injection.js'
+import { declaring, type Halves, injections, type Use } from '../watch/injection.js'
 import { isForSocket } from '../watch/steps.js'
 
 function scopeOf(request: FastifyRequest): ScopeState {
@@ -17,8 +17,6 @@ function scopeOf(request: FastifyRequest): ScopeState {
   if (scope === undefined) throw untrackedRoute(routeName(request))
   return scope
 }
-
-type Use = (resolved: unknown, self: unknown, args: unknown[]) => unknown
 
 /** Calls `use` with what the entry gives. There is a promise only if that has to wait, and `nothing` stands in it for `undefined`. */
 function withResolved(
@@ -50,24 +48,32 @@ export function named(original: unknown, wrapper: Step): Step {
   return withPropertiesOf(original, wrapper, original.name === '' ? ['length', 'name'] : ['length'])
 }
 
-export function handlerFor(entryIn: (view: ModuleView) => Entry, use: Use): Step {
-  return function handler(_first, _second) {
-    // biome-ignore lint/complexity/noArguments: a handler has two parameters, and passes on however many it is given
-    const args = [...arguments]
+export function handlerFor({ entryIn, use }: Halves): Step {
+  const handler: Step = function (...args) {
     const forSocket = isForSocket(args[0], args[1])
     const scope = scopeOf(args[forSocket ? 1 : 0] as FastifyRequest)
     // One that returns nothing will reply from a callback; a promise of nothing would have Fastify reply now.
     return withResolved(entryIn(scope.view as ModuleView), scope, use, this, args, forSocket ? undefined : args[1])
   }
+  return Object.defineProperty(handler, 'length', { value: 2 })
+}
+
+/** `toSpliced` does the same, but takes several times as long. */
+export function withInserted(args: unknown[], position: number, values: unknown[]): unknown[] {
+  const all = new Array(args.length + values.length)
+  for (let index = 0; index < args.length; index++) all[index < position ? index : index + values.length] = args[index]
+  for (let index = 0; index < values.length; index++) all[position + index] = values[index]
+  return all
 }
 
 /** A handler that gets `deps` before Fastify's arguments or, for the option `inject`, after `request` and `reply`. */
 export function injectedHandler(deps: readonly Dependency[], fn: Step, position: 0 | 2): Step {
-  const handler = handlerFor(
-    (view) => view.entry(deps, 'the handler'),
-    (values, self, args) => fn.apply(self, args.toSpliced(position, 0, ...(values as unknown[]))),
-  )
-  injections.set(handler, { declare: declaring(deps) })
+  const halves: Halves = {
+    entryIn: (view) => view.entry(deps, 'the handler'),
+    use: (values, self, args) => fn.apply(self, withInserted(args, position, values as unknown[])),
+  }
+  const handler = handlerFor(halves)
+  injections.set(handler, { declare: declaring(deps), halves })
   return named(fn, handler)
 }
 

@@ -6,29 +6,29 @@ import type { Served } from '../../graph/layout.js'
 import type { PlanNode } from '../../graph/node.js'
 import { PLACE, type Placed } from '../life/attachment.js'
 import type { Step } from '../watch/functions.js'
-import { injections } from '../watch/injection.js'
+import { injections, type Use } from '../watch/injection.js'
 import { bootStep } from './boot-step.js'
-import { handlerFor, named } from './invoke.js'
+import { handlerFor, named, withInserted } from './invoke.js'
 
 const withSlash = (path: string): string => (path.startsWith('/') || path === '*' ? path : `/${path}`)
 
 function controllerHandler(container: RootContainer, module: Module, route: Route): Step {
   const { controller, handler: name, options } = route
   const node = container.plan.routeNodes.get(module)?.get(route) as PlanNode
-  const call = (instance: unknown, args: unknown[]): unknown =>
-    ((instance as Record<string | symbol, unknown>)[name] as Step)(...args)
+  const call: Use = (instance, _self, args) => {
+    const methods = instance as Record<string | symbol, Step>
+    return args.length === 2 ? (methods[name] as Step)(args[0], args[1]) : (methods[name] as Step)(...args)
+  }
+  const callWithOwn: Use = (values, self, args) =>
+    call((values as unknown[])[0], self, withInserted(args, 2, (values as unknown[]).slice(1)))
   let entry: Entry | undefined
-  const handler = handlerFor(
-    () => {
-      entry ??= container.compiler.entry(node)
-      return entry
-    },
-    options.inject === undefined
-      ? (instance, _self, args) => call(instance, args)
-      : (values, _self, args) =>
-          call((values as unknown[])[0], args.toSpliced(2, 0, ...(values as unknown[]).slice(1))),
-  )
-  injections.set(handler, { declare: () => node })
+  const entryIn = (): Entry => {
+    entry ??= container.compiler.entry(node)
+    return entry
+  }
+  const halves = { entryIn, use: options.inject === undefined ? call : callWithOwn }
+  const handler = handlerFor(halves)
+  injections.set(handler, { declare: () => node, halves })
   // A method may be a field or an accessor, which no prototype gives without an instance.
   let method: unknown
   for (let next = controller.prototype as object | null; next !== null; next = Object.getPrototypeOf(next)) {

@@ -1,7 +1,16 @@
+import type { Entry } from '../../compile/entry.js'
 import type { ModuleView } from '../../container/view.js'
 import type { Dependency } from '../../declare/dependencies.js'
 import type { PlanNode } from '../../graph/node.js'
 import type { Step } from './functions.js'
+
+/** Calls the user's function with what has been resolved, and with Fastify's arguments. */
+export type Use = (resolved: unknown, self: unknown, args: unknown[]) => unknown
+
+export interface Halves {
+  entryIn(view: ModuleView): Entry
+  readonly use: Use
+}
 
 /** What boot needs to know of a handler or hook that has dependencies. */
 export interface Injection {
@@ -9,6 +18,8 @@ export interface Injection {
   declare(view: ModuleView, label: string): PlanNode
   /** The same function, but seeing what `view` does on whatever route it runs. */
   readonly seeing?: (view: ModuleView) => Step
+  /** A handler's two halves. Where nothing stands between it and Fastify, the plugin runs them itself. */
+  readonly halves?: Halves
 }
 
 // A function from a second copy of the library is checked at boot too.

@@ -13,58 +13,60 @@ function behind(reply: FastifyReply, owns: (prototype: object) => boolean): Fast
   return Object.getPrototypeOf(prototype)
 }
 
-function getterOf(prototype: object, name: string): () => boolean {
-  return Object.getOwnPropertyDescriptor(prototype, name)?.get ?? getterOf(Object.getPrototypeOf(prototype), name)
-}
-
 export function decorateReplies(app: FastifyInstance, watcher: Watcher): void {
-  let fastifys: { readonly reply: FastifyReply; readonly sent: () => boolean } | undefined
+  let isLinked = false
   /** The reply for which `sent` gives Fastify's own answer just now. */
   let unmasked: FastifyReply | undefined
 
-  function learn(reply: FastifyReply): NonNullable<typeof fastifys> {
-    const base = behind(reply, (prototype) => Object.getOwnPropertyDescriptor(prototype, 'send')?.value === send)
-    fastifys = { reply: base, sent: getterOf(base, 'sent') }
-    return fastifys
+  /** Only a reply shows the way to Fastify's own members. From then on they are `super`, which V8 can inline. */
+  function link(reply: FastifyReply): void {
+    const isOurs = (prototype: object): boolean =>
+      Object.getOwnPropertyDescriptor(prototype, 'send')?.value === members.send
+    Object.setPrototypeOf(members, behind(reply, isOurs))
+    isLinked = true
   }
 
-  function sent(this: FastifyReply): boolean {
-    return (fastifys ?? learn(this)).sent.call(this) || (lifeOf(this)?.isDecided === true && unmasked !== this)
+  const members = {
+    sent(this: FastifyReply): boolean {
+      if (!isLinked) link(this)
+      return super.sent || (lifeOf(this)?.isDecided === true && unmasked !== this)
+    },
+
+    send(this: FastifyReply, payload?: unknown): FastifyReply {
+      if (!isLinked) link(this)
+      // A request of a context that is older than the plugin has no place for a life.
+      if (lifeOf(this) === undefined) return super.send(payload)
+      return watcher.lifeOf(this.request, this).send(this, payload, super.send as Send)
+    },
+
+    // biome-ignore lint/suspicious/noThenProperty: a reply is a thenable
+    then(this: FastifyReply, fulfilled: () => void, rejected?: (error: Error) => void): void {
+      if (!isLinked) link(this)
+      const life = lifeOf(this)
+      const parks = life?.claimWait() && !super.sent
+      if (!life || super.sent) {
+        super.then(fulfilled, rejected)
+        return
+      }
+      const resume = (): void => {
+        // Early versions of Fastify 5 resume when the client leaves, and would then reply over the head of the handler.
+        if (life.replies === 0 && !this.sent) return
+        if (parks) life.stepResumed()
+        fulfilled()
+      }
+      const fail = (error: Error): void => {
+        if (parks) life.stepResumed()
+        rejected?.(error)
+      }
+      if (parks) life.stepParked()
+      // `await reply` waits for the real response, and so for the commit.
+      unmasked = this
+      super.then(resume, rejected && fail)
+      unmasked = undefined
+    },
   }
 
-  function send(this: FastifyReply, payload?: unknown): FastifyReply {
-    const own = (fastifys ?? learn(this)).reply.send as Send
-    // A request of a context that is older than the plugin has no place for a life.
-    if (lifeOf(this) === undefined) return own.call(this, payload)
-    return watcher.lifeOf(this.request, this).send(this, payload, own)
-  }
-
-  function then(this: FastifyReply, fulfilled: () => void, rejected?: (error: Error) => void): void {
-    const { reply, sent: isSent } = fastifys ?? learn(this)
-    const life = lifeOf(this)
-    const parks = life?.claimWait() && !isSent.call(this)
-    if (!life || isSent.call(this)) {
-      reply.then.call(this, fulfilled, rejected as never)
-      return
-    }
-    const resume = (): void => {
-      // Early versions of Fastify 5 resume when the client leaves, and would then reply over the head of the handler.
-      if (life.replies === 0 && !this.sent) return
-      if (parks) life.stepResumed()
-      fulfilled()
-    }
-    const fail = (error: Error): void => {
-      if (parks) life.stepResumed()
-      rejected?.(error)
-    }
-    if (parks) life.stepParked()
-    // `await reply` waits for the real response, and so for the commit.
-    unmasked = this
-    reply.then.call(this, resume, (rejected && fail) as never)
-    unmasked = undefined
-  }
-
-  app.decorateReply('send', send as never)
-  app.decorateReply('then', then as never)
-  app.decorateReply('sent', { getter: sent })
+  app.decorateReply('send', members.send as never)
+  app.decorateReply('then', members.then as never)
+  app.decorateReply('sent', { getter: members.sent })
 }

@@ -7,6 +7,8 @@ import { ignore, isThenable } from '../../scope/promises.js'
 import type { WatchedRoute } from '../life/attachment.js'
 import { LIFE, type RequestLife, type Tracked } from '../life/request-life.js'
 import { disguised, mayRead, type Step } from './functions.js'
+import { injectionOf } from './injection.js'
+import { runHandler } from './run-handler.js'
 import { run } from './run-step.js'
 import type { Watcher } from './watcher.js'
 
@@ -107,6 +109,7 @@ export function watchHandler(
   handler: Step,
   options?: { handler?: unknown },
 ): Step {
+  const halves = injectionOf(handler)?.halves
   const wrapper: Step = disguised(handler, function (...args) {
     const [first, second] = [args[0], args[1]]
     if (isForSocket(first, second)) {
@@ -116,7 +119,10 @@ export function watchHandler(
     const { replies } = life
     life.handlerStarted(route)
     try {
-      const result = run(life, options?.handler === wrapper ? 'outermost' : 'handler', handler, this, args)
+      const result =
+        options?.handler === wrapper
+          ? runHandler(life, handler, halves, this, args)
+          : run(life, 'handler', handler, this, args)
       if ((result === undefined || result === second) && life.replies === replies) life.callbackOwed()
       return result
     } catch (error) {

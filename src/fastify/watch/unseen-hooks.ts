@@ -1,6 +1,7 @@
 // The fallback for an instance that may have hooks which could not be wrapped. Those run before every hook that is
 // added later, so a hook of the plugin's own shows that they are over. It is one more source of the machine's events.
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import type { Attachment } from '../life/attachment.js'
 import { RequestLife } from '../life/request-life.js'
 import { BODYLESS, isHttp2 } from '../reply/connection.js'
 import type { Options, Step } from './functions.js'
@@ -11,6 +12,11 @@ type Done = (error?: unknown, payload?: unknown) => void
 export class LifeAmongUnseenHooks extends RequestLife {
   /** The unseen `onResponse` hooks. They count as a step only from the end of the response. */
   private responseHooks: 'ahead' | 'running' | 'over' = 'ahead'
+
+  // The constructor that the compiler would write spreads `arguments`, which is slow.
+  constructor(attachment: Attachment, request: FastifyRequest) {
+    super(attachment, request)
+  }
 
   protected override get hasHadHooks(): boolean {
     return true

@@ -26,7 +26,7 @@ export class Watcher {
     const { attachment } = this
     const life = new this.Life(attachment, request)
     ;(request as Tracked)[LIFE] = life
-    if (attachment.container.runtime.uses.persistence) attachment.sessions.meet(request)
+    if (attachment.uses.persistence) attachment.sessions.meet(request)
     return life
   }
 }

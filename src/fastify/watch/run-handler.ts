@@ -1,0 +1,105 @@
+// Runs a handler whose result goes straight to Fastify. Fastify takes any thenable, and calls its `then` once and at
+// once, so a request needs no promise beyond the user's own.
+import type { Waiter } from '../../compile/pending.js'
+import type { ModuleView } from '../../container/view.js'
+import type { RequestLife } from '../life/request-life.js'
+import type { Step } from './functions.js'
+import type { Halves, Use } from './injection.js'
+import { fail, promiseOf, succeed } from './run-step.js'
+
+/** What Fastify gets in place of a handler's promise. One reaction then serves both it and the request's life. */
+class HandlerResult {
+  private fulfilled: Step | undefined = undefined
+  private rejected: Step | undefined = undefined
+
+  constructor(
+    private readonly life: RequestLife,
+    private readonly promise: Promise<unknown> | undefined,
+  ) {}
+
+  // biome-ignore lint/suspicious/noThenProperty: it is a thenable on purpose
+  then(fulfilled: Step, rejected: Step): void {
+    this.fulfilled = fulfilled
+    this.rejected = rejected
+    if (this.promise !== undefined) this.follow(this.promise)
+  }
+
+  follow(promise: Promise<unknown>): void {
+    promise.then(this.succeeded.bind(this), this.failed.bind(this))
+  }
+
+  private succeeded(payload: unknown): void {
+    succeed(this.life, 'handler')
+    this.fulfilled?.(payload)
+  }
+
+  private failed(error: unknown): void {
+    fail(this.life, 'handler', error)
+    this.rejected?.(error)
+  }
+}
+
+/** Calls a handler once its dependencies have been made. */
+class WaitingHandler implements Waiter {
+  constructor(
+    private readonly result: HandlerResult,
+    private readonly use: Use,
+    private readonly self: unknown,
+    private readonly args: unknown[],
+  ) {}
+
+  made(resolved: unknown): void {
+    try {
+      const returned = this.use(resolved, this.self, this.args)
+      // One that returns nothing will reply from a callback; a promise of nothing would have Fastify reply now.
+      this.result.follow(Promise.resolve(returned === undefined ? this.args[1] : returned))
+    } catch (error) {
+      this.failed(error)
+    }
+  }
+
+  failed(error: unknown): void {
+    this.result.follow(Promise.reject(error))
+  }
+}
+
+function callHandler(
+  life: RequestLife,
+  handler: Step,
+  halves: Halves | undefined,
+  self: unknown,
+  args: unknown[],
+): unknown {
+  if (halves === undefined) return args.length === 2 ? handler.call(self, args[0], args[1]) : handler.apply(self, args)
+  const { scope } = life
+  const entry = halves.entryIn(scope.view as ModuleView)
+  const resolved = entry.run(scope)
+  if (!entry.isPending(resolved)) return halves.use(resolved, self, args)
+  const result = new HandlerResult(life, undefined)
+  resolved.waiter = new WaitingHandler(result, halves.use, self, args)
+  return result
+}
+
+/** `halves` are those of a handler that has dependencies. */
+export function runHandler(
+  life: RequestLife,
+  handler: Step,
+  halves: Halves | undefined,
+  self: unknown,
+  args: unknown[],
+): unknown {
+  let result: unknown
+  life.stepStarted()
+  try {
+    if (life.attachment.uses.current) result = life.call(callHandler, undefined, [life, handler, halves, self, args])
+    else result = callHandler(life, handler, halves, self, args)
+    if (result instanceof HandlerResult) return result
+    const promise = promiseOf(life, result)
+    if (promise !== undefined) return new HandlerResult(life, promise)
+  } catch (error) {
+    fail(life, 'handler', error)
+    throw error
+  }
+  life.stepEnded()
+  return result
+}
