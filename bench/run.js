@@ -127,12 +127,12 @@ async function scale() {
   )
   compare(['A request among 100 and 10,000 bindings, ns'], field(crowded, 'time'))
   compare(['The same, bytes allocated'], field(crowded, 'bytes'))
-  const boots = await rounds(async () => [
-    await measure('boot', [1000], { flags }),
-    await measure('boot', [10_000], { flags }),
-  ])
-  compare(['Boot of 1,000 and 10,000 bindings, ms'], field(boots, 'time'))
-  compare(['The same, MB retained'], field(boots, 'bytes', 1e6))
+  for (const shape of ['modules', 'named', 'append', 'decorate', 'when']) {
+    const boot = (count) => measure('boot', [shape, count], { flags })
+    const boots = await rounds(async () => [await boot(1000), await boot(10_000)])
+    compare([`Boot of 1,000 and 10,000 bindings (${shape}), ms`], field(boots, 'time'))
+    if (shape === 'modules') compare(['The same, MB retained'], field(boots, 'bytes', 1e6))
+  }
   table('Measure', 'Result')
   for (const graph of GRAPHS)
     row(

@@ -1,9 +1,10 @@
 // Prints the milliseconds and the retained bytes of a cold boot with so many bindings.
-import { createContainer, defineModule } from 'fastify-scopes'
-import { padding } from '../graphs/padding.js'
+import { createContainer } from 'fastify-scopes'
+import { SHAPES } from '../graphs/shapes.js'
 import { heap } from './timing.js'
 
-const module = defineModule({ name: 'app', imports: padding(Number(process.argv[2])).modules })
+const [shape, count] = process.argv.slice(2)
+const module = SHAPES[shape](Number(count))
 const [before, start] = [heap(), performance.now()]
 const container = await createContainer(module)
 const time = performance.now() - start

@@ -1,7 +1,7 @@
 import { unfinished } from '../errors/running.js'
 import { asyncSourceOf } from '../graph/check-structure.js'
 import { obtain, reachable } from '../graph/collections.js'
-import { isScoped } from '../graph/lifetimes.js'
+import { isGlobal, isScoped } from '../graph/lifetimes.js'
 import { type PlanNode, stepsOf } from '../graph/node.js'
 import type { Plan } from '../graph/plan.js'
 import { ABSENT, type Runtime, type ScopeState } from '../scope/state.js'
@@ -69,7 +69,11 @@ export class Compiler implements Known, Resolving, Deferring {
 
   #newEntry(node: PlanNode): Entry {
     this.#assignSlots(node)
-    const entry = new Entry(node, this.compiled(node), this)
+    const target = behindAliases(node)
+    const compiled = this.compiled(target)
+    // It may have been written already, as a part of another graph.
+    if (target.op.type === 'build' && !isGlobal(target.lifetime)) this.#writeOnFirstCall(target, compiled, true)
+    const entry = new Entry(node, compiled, this)
     this.#entries.set(node, entry)
     return entry
   }
@@ -95,14 +99,7 @@ export class Compiler implements Known, Resolving, Deferring {
     if (op.type !== 'build') return { get: leafGetter(op as Exclude<typeof op, { type: 'alias' }>) }
 
     const store = this.#storeOf(node)
-    const builder: Compiled = {
-      get: (scope, frame, parts) => {
-        const get = this.#generator.generate(node, store)
-        builder.get = node.loops ? this.guard.wrap(node, get) : get
-        return builder.get(scope, frame, parts)
-      },
-      store,
-    }
+    const builder = this.#writeOnFirstCall(node, { store } as Compiled, false)
     if (store === undefined || node.async || !node.waits) return builder
     // Consumers of a singleton are compiled never to wait, so they may only read it.
     const read: Getter = (scope, frame) => {
@@ -111,6 +108,15 @@ export class Compiler implements Known, Resolving, Deferring {
       throw unfinished(stepsOf(asyncSourceOf(node)))
     }
     return { get: read, start: builder, store }
+  }
+
+  #writeOnFirstCall(node: PlanNode, builder: Compiled, isEntry: boolean): Compiled {
+    builder.get = (scope, frame, parts) => {
+      const get = this.#generator.generate(node, builder.store, isEntry)
+      builder.get = node.loops ? this.guard.wrap(node, get) : get
+      return builder.get(scope, frame, parts)
+    }
+    return builder
   }
 
   #storeOf(node: PlanNode): Store | undefined {

@@ -36,7 +36,7 @@ class FunctionWriter implements Site {
   readonly routine: Routine
   readonly #begun: Place[] = []
   readonly #inlined = new Set<PlanNode>()
-  #budget = MOST_INLINED
+  #budget: number
   #width = 0
   /** Whether the statements being written can be passed by a build that resumes. */
   #mayResume: boolean
@@ -44,7 +44,9 @@ class FunctionWriter implements Site {
   constructor(
     private readonly root: PlanNode,
     private readonly known: Known,
+    private readonly inlines: boolean,
   ) {
+    this.#budget = inlines ? MOST_INLINED : 0
     this.routine = { name: root.name, claims: [[]] } as unknown as Routine
     this.#mayResume = root.waits
   }
@@ -79,10 +81,12 @@ class FunctionWriter implements Site {
 
   #slotsText(): string {
     const [width, none, widen] = [this.#width, this.out.name(NO_SLOTS), this.out.name(slotsOf)]
+    // A literal is the fastest way to a new table, but each slot of it takes code.
+    const made =
+      this.inlines && width <= 4 * MOST_INLINED ? `u.slots = [${'void 0,'.repeat(width)}]` : `${widen}(u, ${width})`
     return `const u = o.unit
       let t = u.slots
-      if (t === ${none} && u.open) t = u.slots = [${'void 0,'.repeat(width)}]
-      else if (t.length < ${width}) t = ${widen}(u, ${width})`
+      if (t.length < ${width}) t = t === ${none} && u.open ? ${made} : ${widen}(u, ${width})`
   }
 
   /** Returns at once what the root's store has already. */
@@ -236,8 +240,10 @@ export class Generator {
   constructor(private readonly known: Known) {}
 
   /** The function of a node that builds. With a store, it gives what that has, and builds only if need be. */
-  generate(node: PlanNode, store: Store | undefined): Getter {
-    const writer = new FunctionWriter(node, this.known)
+  generate(node: PlanNode, store: Store | undefined, isEntry: boolean): Getter {
+    // If what is written in line did the same in its own function, the code would grow with the square of the graph.
+    const isPart = node.lifetime === 'perRequest' || node.lifetime === 'transient'
+    const writer = new FunctionWriter(node, this.known, isEntry || !isPart)
     const source = writer.write(store)
     // V8 shares type feedback between functions of equal text, so the id keeps each `new` monomorphic. A singleton is
     // built once, so there it is cheaper to share the compiled text.

@@ -38,6 +38,11 @@ export function settingBlank(name: string, path: Path): ScopesError {
   return fault('FST_SCOPES_SETTING', `The setting ${name} is required, but it is blank.`, path, fix)
 }
 
+export function profileMisspelt(name: string): ScopesError {
+  const what = `The profile ${name} is off, but the active profile differs from it only in case or punctuation.`
+  return fault('FST_SCOPES_SETTING', what, [], 'Spell it exactly so in NODE_ENV, or in the option profiles.')
+}
+
 /** An import that has a module's routes served where they may not be meant to be. */
 export interface StrayImport {
   readonly module: string

@@ -49,6 +49,8 @@ export interface RouteDescription {
   readonly uses: number[]
   /** The modules whose contexts it is in, and so whose `setup` covers it, outermost first. */
   readonly modules: string[]
+  /** Those of them that have a `setup`. */
+  readonly setups: string[]
   /** Its hooks, in the order in which they run. Without an application, those that a `setup` adds are not known. */
   readonly hooks: { readonly hook: string; readonly name: string; readonly module: string | undefined }[]
 }
@@ -148,6 +150,7 @@ export function describe(plan: Plan, startTimes: ReadonlyMap<PlanNode, number> =
       builds: idsOf(reached.filter(isBuilt)),
       uses,
       modules: (place?.under ?? []).map(({ name }) => name),
+      setups: (place?.under ?? []).filter(({ setup }) => setup !== undefined).map(({ name }) => name),
       hooks: REQUEST_HOOKS.flatMap((kind) => hooks.filter(({ hook }) => hook === kind)).map((one) => ({
         ...one,
         module: one.module?.name,

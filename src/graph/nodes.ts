@@ -15,7 +15,7 @@ import type { Site } from './site.js'
 /** How deep generic keys may be nested, as in `List.of(List.of(Order))`, which is 2. */
 const MOST_NESTED = 64
 /** How many links may be made in contexts and for nested generic keys, and how many more for each binding. */
-const MOST_DERIVED = 30_000
+const MOST_DERIVED = 15_000
 const DERIVED_PER_BINDING = 20
 
 /** A node whose dependencies are still to be linked. */

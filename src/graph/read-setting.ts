@@ -13,8 +13,9 @@ export type Reading =
 /** A setting as it was given. */
 export function rawSetting(settings: Settings, name: string): unknown {
   const own = name in Object.prototype && !Object.hasOwn(settings, name) ? undefined : settings[name]
-  // Node's --env-file leaves a file's byte-order mark on the first name in it.
-  const raw = own === undefined ? settings[`\uFEFF${name}`] : own
+  // Node's --env-file leaves a byte-order mark, or a line of spaces, in front of the name that follows it.
+  const padded = own === undefined ? Object.keys(settings).find((key) => key.trim() === name) : undefined
+  const raw = padded === undefined ? own : settings[padded]
   // A space or a carriage return behind "production" must not turn off what that turns on.
   return name === 'NODE_ENV' && typeof raw === 'string' ? raw.trim() : raw
 }

@@ -5,6 +5,7 @@ import { Interceptor } from '../declare/interception.js'
 import { genericOf, isKey, type Key } from '../declare/keys.js'
 import type { Module } from '../declare/module.js'
 import { saysFalse } from '../declare/settings.js'
+import { profileMisspelt } from '../errors/warnings.js'
 import { duplicate, unusedOverride, wrongEntry } from '../errors/wiring.js'
 import { obtain } from './collections.js'
 import { stepOf } from './node.js'
@@ -13,6 +14,14 @@ import type { Problems } from './problems.js'
 import { labelOf, Provider } from './provider.js'
 import { rawSetting, readSetting, type Settings } from './read-setting.js'
 import { Sight } from './sight.js'
+
+const lettersOf = (name: unknown): unknown =>
+  typeof name === 'string'
+    ? name
+        .normalize('NFKC')
+        .toLowerCase()
+        .replace(/^[.'"]+|[.,;'"]+$/g, '')
+    : name
 
 /** Every binding of the application by key, after profiles, clashes within a module, and overrides. */
 export class Registry {
@@ -124,8 +133,15 @@ export class Registry {
     return keys.every(isKey) && profiles.every((profile) => this.#active(profile) !== profile.negated)
   }
 
+  #isChosen(name: string): boolean {
+    if (this.#profiles.includes(name)) return true
+    if (this.#profiles.some((given) => lettersOf(given) === lettersOf(name)))
+      this.problems.warnings.add(profileMisspelt(name))
+    return false
+  }
+
   #active({ when }: Profile): boolean {
-    if (!(when instanceof Form)) return when.some((name) => this.#profiles.includes(name))
+    if (!(when instanceof Form)) return when.some((name) => this.#isChosen(name))
     const reading = readSetting(when.shape as SettingShape, this.settings, true)
     if (reading.problem === undefined) return Boolean(reading.value) && !saysFalse(reading.value)
     this.problems.add(reading.problem([]))

@@ -6,9 +6,11 @@ const plain = (text: string): string => text.replace(/\p{Cc}/gu, ' ')
 export function toRouteList(routes: readonly RouteDescription[]): string {
   if (routes.length === 0) return 'No routes.'
   return routes
-    .flatMap(({ method, url, modules, hooks }) => [
+    .flatMap(({ method, url, modules, setups, hooks }) => [
       `${method} ${url}`,
       `  under: ${modules.join(' > ')}`,
+      // The command runs no `setup`, since one may connect to something.
+      ...setups.map((module) => `  setup: the hooks that ${module} adds`),
       ...hooks.map(({ hook, name }) => `  ${hook}: ${name}`),
     ])
     .map(plain)

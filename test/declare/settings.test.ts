@@ -51,6 +51,13 @@ describe('a setting', () => {
     }
   })
 
+  it('reports a schema that throws as the parser’s failure, without the value', async () => {
+    const validate = (text) => JSON.parse(text)
+    const error = await rejection(read(setting('X', { '~standard': { validate } }), 'hunter2'))
+    expect(error.message).toMatch(/parser/)
+    expect(inspect([error, error.problems], { depth: null, showHidden: true })).not.toContain('hunter2')
+  })
+
   it('comes from the environment by default', async () => {
     vi.stubEnv('SCOPES_TEST', 'from env')
     expect((await boot([])).resolve(setting('SCOPES_TEST'))).toBe('from env')
@@ -80,6 +87,22 @@ describe('a profile', () => {
     expect(await chosen(binds, { settings: { NODE_ENV: 'production' } })).toBe('real')
     expect(await chosen(binds, { profiles: ['ci'] })).toBe('fake')
     expect(await chosen(binds, { profiles: [] })).toBeUndefined()
+  })
+
+  it.each([
+    { NODE_ENV: 'production ' },
+    { NODE_ENV: 'production\r' },
+    { '\uFEFFNODE_ENV': 'production' },
+    { '\nNODE_ENV': 'production' },
+  ])('is chosen by %j', async (settings) =>
+    expect(await chosen(profile('production', to('real')), { settings })).toBe('real'),
+  )
+
+  it.each([
+    ...['false', 'FALSE\r', ' 0', 'no', 'n', 'Off', ''].map((text) => [text, 'real']),
+    ...['true', '1', 'sandbox'].map((text) => [text, 'fake']),
+  ])('takes a setting of %j without a parser for %s', async (FAKE, expected) => {
+    expect(await chosen(profile(setting('FAKE'), to('fake'), to('real')), { settings: { FAKE } })).toBe(expected)
   })
 
   it('is chosen by a setting, and nests', async () => {

@@ -422,7 +422,7 @@ describe('a fault at run time', () => {
       app.get('/late', { errorHandler, onSend: injectedHook([Name], () => {}) }, () => 'ok')
     }
     const binds = [bind(Name).supplied()]
-    const production = await serve({ binds, routes, options: { settings: { NODE_ENV: 'production' } } })
+    const production = await serve({ binds, routes, options: { settings: { NODE_ENV: 'production\r' } } })
     for (const text of await texts(production.get, '/', '/late')) expect(text).not.toContain('Name')
     expect(production.logs[0].err.message).toContain('Name has not been supplied')
     expect((await texts((await serve({ binds, routes })).get, '/'))[0]).toContain('Name has not been supplied')

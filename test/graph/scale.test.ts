@@ -58,6 +58,20 @@ describe('a large graph', () => {
     ).toHaveLength(1)
   })
 
+  it('takes code in proportion to its size', async () => {
+    const keys = Array.from({ length: 1000 }, (_, index) => token(`K${index}`))
+    const link = (key, index) =>
+      bind(key)
+        .toFactory(keys.slice(Math.max(index - 2, 0), index), () => ({}))
+        .perRequest()
+    const container = await boot(keys.map(link))
+    globalThis.gc()
+    const before = process.memoryUsage().heapUsed
+    await container.runInScope((scope) => scope.resolve(keys.at(-1)))
+    globalThis.gc()
+    expect(process.memoryUsage().heapUsed - before).toBeLessThan(12e6)
+  })
+
   it('of modules nested 1,000 deep passes exports up', async () => {
     const Key = token('Key')
     let module = defineModule({ name: 'm0', binds: [bind(Key).toValue(1)], exports: [Key] })

@@ -1,6 +1,6 @@
 import { cpSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs'
 import { fileURLToPath, pathToFileURL } from 'node:url'
-import { asText, bind, Controller, decorate, defineModule, Get, setting, token } from 'fastify-scopes'
+import { asText, bind, Controller, decorate, defineModule, Get, profile, setting, token } from 'fastify-scopes'
 import { createTestApp } from 'fastify-scopes/testing'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
 import { boot, codeOf, moduleOf, problemsOf, recordingLogger, rejection, turns } from '../support/boot.js'
@@ -28,6 +28,7 @@ describe.each([
   ['an async toFactory', [bind(A).toFactory([], async () => 1)], {}, /toAsyncFactory/],
   ['an unknown option', [], { overides: [] }, /"overides".*Did you mean overrides\?/s],
   ['an unknown session option', [], { session: { maxwait: 1 } }, /session\.maxWait\?/],
+  ['a misspelt profile', profile('production', [made]), { settings: { NODE_ENV: 'Production.' } }, /production is off/],
   [
     'a required setting that is blank',
     [bind(A).toAlias(setting('SECRET'))],

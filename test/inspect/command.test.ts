@@ -42,9 +42,24 @@ describe('fastify-scopes check', () => {
     expect(run(...args)).toMatchObject({ status: 2, stderr: expect.stringContaining('--help') })
   })
 
+  it('passes a module that has a warning, but not with --strict', () => {
+    const stderr = expect.stringContaining('servicesOf(users)')
+    expect(run('check', 'unguarded.js')).toMatchObject({ status: 0, stderr })
+    expect(run('check', 'unguarded.js', '--strict')).toMatchObject({ status: 1, stderr })
+    expect(run('check', 'sound.js', '--strict').status).toBe(0)
+  })
+
   it('has help', () => {
     expect(run('--help')).toMatchObject({ status: 0, stdout: expect.stringContaining('Usage: fastify-scopes') })
   })
+})
+
+it('fastify-scopes routes shows the modules and hooks that each route is under', () => {
+  const options = { cwd, encoding: 'utf8', env: { SOUND: '1' } }
+  expect(spawnSync(process.execPath, [cli, 'routes', 'unguarded.js'], options).stdout).toBe(
+    'GET /admin/users\n  under: app > admin > users\n  setup: the hooks that admin adds\n  preHandler: audit\n',
+  )
+  expect(JSON.parse(run('routes', 'unguarded.js', '--json').stdout).map(({ url }) => url)).toEqual(['/users'])
 })
 
 describe('fastify-scopes graph', () => {
