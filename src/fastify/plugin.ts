@@ -5,6 +5,7 @@ import type { Container, ContainerOptions } from '../container/types.js'
 import type { Dependency } from '../declare/dependencies.js'
 import type { Module } from '../declare/module.js'
 import { checkDuration, checkSessionOptions, SESSION } from '../declare/scope-kinds.js'
+import { messageOf } from '../errors/scopes-error.js'
 import { invalidOption, neverServed } from '../errors/wiring.js'
 import { GRAPH_OPTIONS, unknownOptions } from '../graph/options.js'
 import type { Scope } from '../scope/scope.js'
@@ -112,6 +113,10 @@ async function plugin(app: FastifyInstance, options: ScopesOptions): Promise<voi
     await bootStep(app, container, 'the container', () => {
       instrumenter.listContextHooks()
       return container.start([...attachment.sessions.faults(app), ...(isServed ? [] : [neverServed()])])
+    }).catch((error: unknown) => {
+      // fastify-cli logs a failed boot as an error, which its default level hides.
+      if (app.log.level === 'fatal') app.log.fatal(messageOf(error))
+      throw error
     })
   })
   if (options.serve !== false) serveIn(app)

@@ -1,5 +1,6 @@
 import { once } from 'node:events'
 import { connect, constants } from 'node:http2'
+import { Readable } from 'node:stream'
 import websocket from '@fastify/websocket'
 import { injected, route, SIGNAL } from 'fastify-scopes'
 import { describe, expect, it, onTestFinished } from 'vitest'
@@ -30,6 +31,13 @@ describe('over HTTP/2', () => {
     request()
     expect((await ended()).aborted).toBe(false)
     expect(units[0].signal.aborted).toBe(false)
+  })
+
+  it('a HEAD whose handler streams ends its scope', async () => {
+    const handler = injected([Unit], (_unit, _request, reply) => reply.send(Readable.from(['a', 'b', 'c'])))
+    const { request, ended } = await open((app) => app.all('/', handler), { commit: () => {} })
+    request({ ':method': 'HEAD' })
+    expect((await ended()).committed).toBe(true)
   })
 
   it.each([

@@ -1,41 +1,30 @@
 import { Readable } from 'node:stream'
-import { setImmediate as turn } from 'node:timers/promises'
+import cookie from '@fastify/cookie'
+import { FastifyOtelInstrumentation } from '@fastify/otel'
+import session from '@fastify/session'
+import websocket from '@fastify/websocket'
+import { BasicTracerProvider } from '@opentelemetry/sdk-trace-base'
 import Fastify from 'fastify'
-import { bind, defineModule, fastifyScopes, injected, injectedHook, SIGNAL } from 'fastify-scopes'
+import { fastifyScopes, injected, injectedHook } from 'fastify-scopes'
+import { fault, totals } from './ledger.js'
+import { Cart, fail, LateUnit, LentUnit, servicesFor, Unit } from './services.js'
 
-export const totals = { created: 0, disposed: 0, disposedTwice: 0, usedAfterDisposal: 0, mostListeners: 0, warnings: 0 }
+/** A body that tells the client of a failure, as GraphQL does with status 200. */
+export const REFUSED = 'refused'
 
-class Unit {
-  disposed = false
-  // Big enough that a leak of one request in a hundred would fill the heap.
-  ballast = new Array(8192).fill(0)
-
-  constructor(signal) {
-    totals.created++
-    this.signal = signal
-  }
-
-  use() {
-    if (this.disposed) totals.usedAfterDisposal++
-  }
-
-  async work(turns = 2) {
-    for (let count = 0; count < turns; count++) await turn()
-    this.use()
-  }
-
-  async *rows(count) {
-    try {
-      for (let row = 0; row < count; row++) yield (await this.work(1)) ?? Buffer.from('row\n')
-    } finally {
-      await this.work(1)
-    }
-  }
+async function* lateRows({ scope, query }, conflicts) {
+  yield 'row\n'
+  yield* Object.assign((await scope.resolveAsync(LateUnit)).write(query.id), { conflicts }).rows(2)
 }
 
-const fail = () => Promise.reject(Object.assign(new Error('planned'), { statusCode: 418 }))
+const inUnit = (scope, id, conflicts) =>
+  scope.runInScope(async (unit) => Object.assign((await unit.resolveAsync(Unit)).write(id), { conflicts }).work())
 
-export const HANDLERS = {
+const lent = async ({ scope, query }, conflicts) =>
+  (await Object.assign((await scope.resolveAsync(LentUnit)).write(query.id), { conflicts }).work()) ?? 'ok'
+
+/** These get a unit in which the request's number has been written. */
+const WRITTEN = {
   sync: (unit) => unit.use() ?? 'ok',
   async: async (unit) => (await unit.work()) ?? 'ok',
   nothing: (unit) => unit.work(),
@@ -43,47 +32,102 @@ export const HANDLERS = {
   callback: (unit, _request, reply) => void unit.work().then(() => void reply.send('ok')),
   reply: async (unit, _request, reply) => (await unit.work()) ?? reply.send('ok'),
   after: async (unit, _request, reply) => void reply.send('ok') ?? unit.work(5),
-  waits: (unit, { scope }) => scope.waitUntil(unit.work(5)) ?? 'ok',
-  hijack: async (unit, _request, reply) => void reply.hijack() ?? (await unit.work()) ?? void reply.raw.end('ok'),
+  waits: (unit, { scope }) => scope.waitUntil(unit.work(5)) ?? scope.afterCommit(() => unit.work(5)) ?? 'ok',
+  hijack: async (_unit, { scope }, reply) => void reply.hijack() ?? (await scope.commit()) ?? void reply.raw.end('ok'),
   stream: async (unit, _request, reply) => reply.send(Readable.from(unit.rows(4))),
   web: (unit) => ReadableStream.from(unit.rows(4)),
-  conflict: (unit) => Object.assign(unit, { conflict: true }) && 'ok',
+  conflict: (unit) => Object.assign(unit, { conflicts: true }) && 'ok',
+  fail: async (unit, { scope }) => (await unit.work()) ?? scope.fail() ?? REFUSED,
 }
 
-/** `older` adds a hook and a not-found handler before the plugin, which then follows requests in its other way. */
-export async function startServer(older) {
-  const stream = { write: () => totals.warnings++ }
-  const app = Fastify({ logger: { level: 'warn', stream }, forceCloseConnections: true })
-  const first = async (request, reply) => {
-    const { socket } = request.raw
-    totals.mostListeners = Math.max(
-      totals.mostListeners,
-      ...socket.eventNames().map((name) => socket.listenerCount(name)),
-    )
-    if (request.query.hook === undefined) return
-    await (await request.scope.resolveAsync(Unit)).work()
-    if (request.query.hook === 'refuse') return reply.code(401).send()
-  }
-  const unit = bind(Unit)
-    .toAsyncFactory([SIGNAL], async (signal) => new Unit(signal))
-    .perRequest()
-    .onCommit((one) => (one.conflict ? fail() : one.use()))
-    .onDestroy(async (one) => {
-      totals[one.disposed ? 'disposedTwice' : 'disposed']++
-      one.disposed = true
-    })
+/** These write it themselves. */
+const WRITING = {
+  late: (_unit, request) => Readable.from(lateRows(request, false)),
+  lateConflict: (_unit, request) => Readable.from(lateRows(request, true)),
+  unit: async (_unit, { scope, query }) => (await inUnit(scope, query.id, false)) ?? 'ok',
+  unitConflict: (_unit, { scope, query }) => inUnit(scope, query.id, true).catch(() => REFUSED),
+  resource: (_unit, request) => lent(request, false),
+  resourceConflict: (_unit, request) => lent(request, true),
+}
 
-  if (older) app.setNotFoundHandler((_request, reply) => reply.code(404).send()).addHook('onRequest', first)
-  await app.register(fastifyScopes, { module: defineModule({ name: 'soak', binds: [unit] }) })
-  if (!older) app.addHook('onRequest', first)
-  app.setErrorHandler((error, _request, reply) => {
-    // Fastify reports a stream that it closed itself, for a client that left, as an error.
-    if (!(error.statusCode < 500) && error.code !== 'ERR_STREAM_PREMATURE_CLOSE')
-      console.error(error, totals.warnings++)
-    reply.code(error.statusCode ?? 500).send('failed')
+export const KINDS = [...Object.keys(WRITTEN), ...Object.keys(WRITING)]
+export const SESSION_KINDS = ['cart', 'cartConflict']
+
+/** Each is set up in its own way. With `older` hooks, the plugin follows requests through hooks of its own. */
+export const SERVERS = ['plain', 'older', 'http2', 'traced', 'sessions']
+
+const PLANNED_LOGS = /^(The response was broken off|response terminated with an error|stream closed prematurely)/
+
+function addSocket(app) {
+  app.get('/socket', { websocket: true }, (socket, { scope }) => {
+    socket.on('message', (text) => {
+      const { id, conflicts } = JSON.parse(text)
+      const answer = (saw) => () => socket.send(JSON.stringify({ id, saw }))
+      inUnit(scope, id, conflicts).then(answer('success'), answer('error'))
+    })
   })
-  const onResponse = injectedHook([Unit], (one) => one.work(1))
-  for (const [name, handler] of Object.entries(HANDLERS)) app.all(`/${name}`, { onResponse }, injected([Unit], handler))
+}
+
+function addCart(app) {
+  app.get('/login', async (request) => request.session.set('user', 'ada') ?? 'ok')
+  for (const kind of SESSION_KINDS) {
+    const add = async (cart, unit, { query }) => {
+      const { count } = cart
+      await Object.assign(unit.write(query.id), { changesSession: true, conflicts: kind !== 'cart' }).work()
+      cart.count = count + 1
+      return 'ok'
+    }
+    app.all(`/${kind}`, injected([Cart, Unit], add))
+  }
+}
+
+function tracing() {
+  const instrumentation = new FastifyOtelInstrumentation()
+  const processor = { onStart() {}, onEnd: () => totals.spans++ }
+  instrumentation.setTracerProvider(new BasicTracerProvider({ spanProcessors: [processor] }))
+  return instrumentation.plugin()
+}
+
+async function first(request, reply) {
+  const { socket, httpVersionMajor } = request.raw
+  if (httpVersionMajor === 1) {
+    const counts = socket.eventNames().map((name) => socket.listenerCount(name))
+    totals.mostListeners = Math.max(totals.mostListeners, ...counts)
+  }
+  if (request.query.hook === undefined) return
+  await (await request.scope.resolveAsync(Unit)).work()
+  if (request.query.hook === 'refuse') return reply.code(401).send()
+}
+
+function answerError(error, _request, reply) {
+  // Fastify reports a stream that it closed itself, for a client that left, as an error.
+  const isPlanned = error.statusCode < 500 || /PREMATURE_CLOSE|FST_SCOPES_ABORTED/.test(error.code)
+  if (!isPlanned) fault(`error: ${error.message}`)
+  reply.code(error.statusCode ?? 500).send('failed')
+}
+
+export async function startServer(name, ledger, store) {
+  const write = (line) => PLANNED_LOGS.test(JSON.parse(line).msg) || fault(`${name} logged: ${JSON.parse(line).msg}`)
+  // The timer of an HTTP/2 session would keep a closed server on the heap.
+  const http2 = name === 'http2' ? { http2: true, http2SessionTimeout: 0 } : {}
+  const app = Fastify({ logger: { level: 'warn', stream: { write } }, ...http2 })
+  if (name === 'older') app.setNotFoundHandler((_request, reply) => reply.code(404).send()).addHook('onRequest', first)
+  if (name === 'plain') await app.register(websocket)
+  if (name === 'traced') await app.register(tracing())
+  if (name === 'sessions') {
+    const options = { secret: 's'.repeat(32), cookie: { secure: false }, saveUninitialized: false, rolling: false }
+    await app.register(cookie).register(session, { ...options, store })
+  }
+  await app.register(fastifyScopes, { module: servicesFor(ledger, name === 'sessions'), strict: true })
+  if (name !== 'older') app.addHook('onRequest', first)
+  app.setErrorHandler(answerError)
+  const onResponse = injectedHook([Unit], (unit) => unit.work(1))
+  for (const kind of KINDS) {
+    const written = (unit, request, reply) => WRITTEN[kind](unit.write(request.query.id), request, reply)
+    app.all(`/${kind}`, { onResponse }, injected([Unit], WRITING[kind] ?? written))
+  }
+  if (name === 'plain') addSocket(app)
+  if (name === 'sessions') addCart(app)
   await app.listen({ port: 0, host: '127.0.0.1' })
   return app
 }

@@ -183,8 +183,9 @@ export class RequestLife extends ScopedRequest implements PayloadListener {
       commitPoint.payloadFailed(payload)
     }
     this.replySent(true)
-    // Fastify sends nothing once more for an async handler that has not returned the reply.
-    if (payload !== undefined) commitPoint.turnAway(() => send.call(reply, payload))
+    // Fastify sends nothing once more for an async handler that has not returned the reply, and an error for a
+    // stream whose client has left. Neither is the application's mistake.
+    if (payload !== undefined && this.isResponseOpen) commitPoint.turnAway(() => send.call(reply, payload))
     return reply
   }
 

@@ -192,7 +192,7 @@ export class CommitPoint extends Gate {
     this.arm()
     try {
       cleanForError(reply, this.beforeHandler)
-      if (this.raw.statusMessage && reply.request.raw.httpVersionMajor < 2) this.raw.statusMessage = ''
+      if (reply.request.raw.httpVersionMajor < 2 && this.raw.statusMessage) this.raw.statusMessage = ''
       // An error handler that sets no status must not inherit the handler's.
       reply.code(500).send(asError(error))
     } catch (failure) {

@@ -37,6 +37,9 @@ export function watchResponse(
 ): (() => void) | undefined {
   const upgrades = isUpgrade(request)
   if (!upgrades) reply?.raw.on('close', closed)
+  // Over HTTP/2, the response to a HEAD closes only on `end()`, which a piped stream never gets to.
+  if (isHttp2(request) && request.method === 'HEAD')
+    (reply?.raw as unknown as Http2ServerResponse | undefined)?.stream.on('close', closed)
   // A pipelined response that is still queued has no socket, and on Node 20 never closes.
   if (reply !== undefined && !upgrades && (isHttp2(request) || reply.raw.socket !== null)) return undefined
   const socket = socketOf(request, reply)
