@@ -8,6 +8,7 @@ services:
       PGPASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD}
       REDIS_URL: redis://redis
       SESSION_SECRET: ${SESSION_SECRET:?Set SESSION_SECRET to 32 or more random characters}
+      STAFF_PASSWORD: ${STAFF_PASSWORD:-}
     # Longer than closeTimeout, so that requests in progress can finish.
     stop_grace_period: 15s
     restart: unless-stopped

@@ -1,4 +1,4 @@
-// npm run bench [-- job http orders scale] [--rounds 5] [--only text] [--against folder] [--chart].
+// npm run bench [-- behaviour job http orders scale] [--rounds 5] [--only text] [--against folder] [--chart].
 // The method is in docs/performance.md.
 import { writeFileSync } from 'node:fs'
 import { cpus } from 'node:os'
@@ -64,6 +64,11 @@ async function race(labels, contender, run, { hasEarlier = [OURS, 'late-import']
   if (!labels.join(' ').includes(options.only)) return undefined
   const earlier = options.against && hasEarlier ? [`${contender}@${resolve(options.against)}`] : []
   return compare(labels, await together(['hand', contender, ...earlier], run))
+}
+
+async function behaviour() {
+  table('Container', 'Success', 'The client leaves', 'handlerTimeout', 'Two missing dependencies')
+  for (const name of [OURS, 'awilix', 'nestjs']) row(name, ...(await measure('behaviour', [name])))
 }
 
 async function job() {
@@ -142,11 +147,11 @@ async function scale() {
   row('Seconds to type-check 1,000 bindings', spread(await rounds(() => measure('types', []))))
 }
 
-const PARTS = { job, http, orders, scale }
+const PARTS = { behaviour, job, http, orders, scale }
 const parts = positionals.length > 0 ? positionals : Object.keys(PARTS)
 if (!parts.every((part) => Object.hasOwn(PARTS, part)) || !/^[1-9]\d?$/.test(options.rounds)) {
   console.error(
-    'Usage: npm run bench -- [job] [http] [orders] [scale] [--rounds 1 to 99] [--only text] [--against folder] [--chart]',
+    'Usage: npm run bench -- [behaviour] [job] [http] [orders] [scale] [--rounds 1 to 99] [--only text] [--against folder] [--chart]',
   )
   process.exit(2)
 }

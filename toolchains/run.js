@@ -4,16 +4,15 @@ import { cpSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { root } from '../scripts/run.js'
-import { scratchFolder, sh, withServer } from './support.js'
+import { followGuides } from './guides.js'
+import { INSTALL, scratchFolder, sh, withServer } from './support.js'
 
-const INSTALL = 'npm install --no-audit --no-fund'
 const folder = scratchFolder()
 sh(`npm pack --pack-destination "${folder}"`, root)
 const { name, version } = JSON.parse(readFileSync(join(root, 'package.json')))
 const tarball = join(folder, `${name}-${version}.tgz`)
 
-// The package is ES modules only; `require()` loads those on every Node that it supports.
-sh(`npx publint --strict "${tarball}" && npx attw --profile esm-only "${tarball}"`, root)
+sh(`npx publint --strict "${tarball}" && npx attw "${tarball}"`, root)
 console.log('ok  publint and attw')
 
 const [, quickStart] = /```js\n(.*?)```/s.exec(readFileSync(join(root, 'README.md'), 'utf8'))
@@ -37,6 +36,8 @@ for (const [source, spec] of [
   assert.match(sh('npx --no-install fastify-scopes --help', project), /^Usage/)
 }
 
+await followGuides(tarball)
+
 const stopped = await withServer(['npm', 'start', '--silent'], root, { DATA_DIR: 'memory://' }, async (port) => {
   assert.equal((await fetch(`http://localhost:${port}/health`)).status, 200)
 })
@@ -48,7 +49,7 @@ sh(`npm ci --no-audit --no-fund && ${INSTALL} --no-save "${tarball}"`, folder)
 
 const node = `"${process.execPath}"`
 const bin = (path) => `${node} node_modules/${path}`
-const node24 = 'node_modules/node/bin/node'
+const node24 = process.env.NODE_24 ?? (Number.parseInt(process.versions.node, 10) >= 24 ? node : undefined)
 const tsc = (compiler, style, file) =>
   `${bin(`${compiler}/bin/tsc`)} -p tsconfig.${style}.json && ${node} out/${file}.js`
 const tsx = (style, file) => `${bin('tsx/dist/cli.mjs')} --tsconfig tsconfig.${style}.json ${file}.ts`
@@ -59,14 +60,26 @@ const esbuild = (style, file) =>
 
 const WORKS = /served and disposed/
 const EXPLAINS = /FST_SCOPES_UNDECLARED.*emitted no type metadata.*static inject = \[A, B\] as const/s
+const REPORTS = /FST_SCOPES_MISSING.*Mailer/
 const CASES = [
-  ...['typescript', 'typescript5'].flatMap((compiler) => [
+  ...['typescript', 'typescript7'].flatMap((compiler) => [
     [`${compiler}, legacy decorators with metadata`, tsc(compiler, 'legacy', 'typed'), WORKS],
     [`${compiler}, standard decorators`, tsc(compiler, 'standard', 'listed'), WORKS],
     [`${compiler}, standard decorators and no list`, `${node} out/typed.js`, EXPLAINS],
   ]),
   ['SWC', `${node} swc.js && ${node} out/typed.js`, WORKS],
   ['Vitest', `${bin('vitest/vitest.mjs')} run --reporter=verbose consumer.check.ts`, WORKS],
+  ...['ts-jest', 'babel-jest'].map((tool) => [
+    `Jest with ${tool}`,
+    `${bin('jest/bin/jest.js')} --rootDir jest --selectProjects ${tool}`,
+    /Tests: +1 passed/,
+  ]),
+  ['import and require give one copy', `${node} one-copy.js`, /one copy/],
+  [
+    'a wiring mistake under fastify-cli',
+    `${bin('fastify-cli/cli.js')} start miswired.js --port 0 --address 127.0.0.1`,
+    REPORTS,
+  ],
   ...Object.entries({ tsx, 'a minified esbuild bundle': esbuild }).flatMap(([tool, command]) => [
     [`${tool}, legacy decorators`, command('legacy', 'listed'), WORKS],
     [`${tool}, standard decorators`, command('standard', 'listed'), WORKS],
@@ -85,6 +98,10 @@ const CASES = [
   ],
 ]
 for (const [label, command, expected] of CASES) {
-  assert.match(sh(command, folder, { status: expected === EXPLAINS ? 1 : 0 }), expected, label)
+  if (node24 === undefined && label.includes('Node 24')) {
+    console.log(`skipped  ${label}: set NODE_24 to its path`)
+    continue
+  }
+  assert.match(sh(command, folder, { status: [EXPLAINS, REPORTS].includes(expected) ? 1 : 0 }), expected, label)
   console.log(`ok  ${label}`)
 }

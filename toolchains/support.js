@@ -6,6 +6,8 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 
+export const INSTALL = 'npm install --no-audit --no-fund'
+
 /** A folder outside the checkout, removed at exit. */
 export function scratchFolder() {
   const folder = mkdtempSync(join(tmpdir(), 'fastify-scopes-'))

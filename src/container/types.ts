@@ -28,9 +28,13 @@ export interface ScopeCounts {
 export interface Container extends AsyncDisposable {
   /** Throws for a service that belongs in a scope, or whose graph has an unfinished asynchronous part. */
   resolve<D extends Dependency>(dependency: D): Resolved<D>
+  /** Waits for the asynchronous parts of the graph. */
   resolveAsync<D extends Dependency>(dependency: D): Promise<Resolved<D>>
+  /** Whether the root module sees a binding of `key`. */
   has(key: Key): boolean
+  /** The wiring as plain data. */
   describe(): Description
+  /** How many scopes are open now. */
   openScopes(): ScopeCounts
   /** Opens a scope for a job. The caller commits and disposes it. */
   createScope(kind?: ScopeKind): Scope

@@ -82,11 +82,19 @@ const routeFor =
     annotations.routes.push({ method, path, handler: name, options })
   }
 
+/** Serves a controller's method for GET: `@Get(path?, options?)`. */
 export const Get: RouteDecorator = routeFor('GET')
+/** {@link Get} for POST. */
 export const Post: RouteDecorator = routeFor('POST')
+/** {@link Get} for PUT. */
 export const Put: RouteDecorator = routeFor('PUT')
+/** {@link Get} for PATCH. */
 export const Patch: RouteDecorator = routeFor('PATCH')
+/** {@link Get} for DELETE. */
 export const Delete: RouteDecorator = routeFor('DELETE')
+/** {@link Get} for HEAD. */
 export const Head: RouteDecorator = routeFor('HEAD')
+/** {@link Get} for OPTIONS. */
 export const Options: RouteDecorator = routeFor('OPTIONS')
+/** {@link Get} for every method. */
 export const All: RouteDecorator = routeFor('ALL')

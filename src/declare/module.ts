@@ -48,6 +48,7 @@ export interface ModuleOptions<Controllers = readonly Class[]> {
   readonly global?: boolean | undefined
   /** Modules whose exports this one sees. Their routes are served too, unless you write `servicesOf(module)`. */
   readonly imports?: readonly Module[]
+  /** Bindings and interception rules. Lists may nest. */
   readonly binds?: Binds
   /** Keys, and imported modules, that importers of this module see. */
   readonly exports?: readonly [] | readonly (Key | Module)[]

@@ -12,6 +12,7 @@ export interface RunOptions {
 export interface Scope extends AsyncDisposable {
   /** Throws if part of the graph is asynchronous and not yet made. */
   resolve<D extends Dependency>(dependency: D): Resolved<D>
+  /** Waits for the asynchronous parts of the graph. */
   resolveAsync<D extends Dependency>(dependency: D): Promise<Resolved<D>>
   /** Gives this scope, and those nested in it, the value of a `.supplied()` key. */
   supply<K extends Key>(key: K, value: InstanceOf<K>): void

@@ -2,19 +2,20 @@ import { spawnSync } from 'node:child_process'
 import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { basename, dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import * as library from 'fastify-scopes'
-import * as testing from 'fastify-scopes/testing'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
+import { apiPage } from '../../scripts/api.js'
 
 const root = fileURLToPath(new URL('../..', import.meta.url))
 const read = (file) => readFileSync(join(root, file), 'utf8')
 const pages = [
   'README.md',
+  'CHANGELOG.md',
   'example-app/README.md',
-  ...readdirSync(join(root, 'docs')).map((file) => `docs/${file}`),
+  ...readdirSync(join(root, 'docs'), { recursive: true }).map((file) => `docs/${file}`),
 ].filter((file) => file.endsWith('.md'))
 const programOf = (page) => [...read(page).matchAll(/^```ts\n(.*?)^```/gms)].map(([, code]) => code).join('\n')
-const programs = pages.filter(programOf)
+// The integration tests run the pages of their folder. The toolchain tests run the blocks that name a file.
+const programs = pages.filter((page) => !page.includes('integrations') && programOf(page))
 
 describe('the snippets of', () => {
   let folder
@@ -44,9 +45,8 @@ describe('the snippets of', () => {
   })
 })
 
-it('the API page names every export', () => {
-  const names = [...Object.keys(library), ...Object.keys(testing)].filter((name) => name !== 'default')
-  expect(names.filter((name) => !new RegExp(`\`${name}\\b`).test(read('docs/api.md')))).toEqual([])
+it('the API page is what `npm run docs:api` writes', () => {
+  expect(read('docs/api.md')).toBe(apiPage())
 })
 
 it('the errors page has each code that the library can raise, and no other', () => {
@@ -55,7 +55,19 @@ it('the errors page has each code that the library can raise, and no other', () 
   expect(codesIn(read('docs/errors.md'))).toEqual(codesIn(source.join()))
 })
 
+const anchorsOf = (page) =>
+  [...read(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+    title
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
+  )
+
 it.each(pages)('the links of %s lead somewhere', (page) => {
-  const targets = [...read(page).matchAll(/\]\((?!http)([^)#]+)/g)].map(([, target]) => target)
-  expect(targets.filter((target) => !existsSync(join(root, dirname(page), target)))).toEqual([])
+  const links = [...read(page).matchAll(/\]\((?!http)([^)# ]*)(?:#([^)]+))?\)/g)]
+  const isSound = ([, file, anchor]) => {
+    const target = file === '' ? page : join(dirname(page), file)
+    return existsSync(join(root, target)) && (anchor === undefined || anchorsOf(target).includes(anchor))
+  }
+  expect(links.filter((link) => !isSound(link)).map(([text]) => text)).toEqual([])
 })

@@ -9,6 +9,10 @@ const REQUESTS = Number(process.argv[2] ?? 200_000)
 const [ROUNDS, CLIENTS, SESSIONS, TIME_LIMIT] = [10, 32, 4, 60 * 60_000]
 assert(Number.isInteger(REQUESTS) && REQUESTS >= 10_000, 'The number of requests must be a whole number, 10000 or more')
 setTimeout(() => assert.fail('The soak ran out of time'), TIME_LIMIT).unref()
+process.on(
+  'exit',
+  (code) => code === 13 && console.error('The soak was left waiting for something that never happened'),
+)
 
 const ledger = new Ledger(REQUESTS + 10_000)
 const rows = new Map()

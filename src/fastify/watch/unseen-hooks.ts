@@ -52,13 +52,19 @@ export class LifeAmongUnseenHooks extends RequestLife {
   }
 
   protected override responseOver(isCutShort: boolean): void {
-    // Node finishes an HTTP/2 response even when its stream is reset.
-    const willRun = !isCutShort || (isHttp2(this.request) && this.reply !== undefined)
-    if (willRun && this.responseHooks === 'ahead') {
-      this.responseHooks = 'running'
-      this.stepStarted()
-    }
+    const { request, reply } = this
+    // Node finishes an HTTP/2 response even when its stream is reset, but that to a HEAD only once it is ended.
+    const isReset = isCutShort && isHttp2(request) && reply !== undefined
+    if (isReset && request.method === 'HEAD' && !reply.raw.writableEnded)
+      reply.raw.prependOnceListener('finish', () => this.responseHooksDue())
+    else if (isReset || !isCutShort) this.responseHooksDue()
     super.responseOver(isCutShort)
+  }
+
+  private responseHooksDue(): void {
+    if (this.responseHooks !== 'ahead') return
+    this.responseHooks = 'running'
+    this.stepStarted()
   }
 }
 
