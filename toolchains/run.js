@@ -71,7 +71,7 @@ const CASES = [
   ['Vitest', `${bin('vitest/vitest.mjs')} run --reporter=verbose consumer.check.ts`, WORKS],
   ...['ts-jest', 'babel-jest'].map((tool) => [
     `Jest with ${tool}`,
-    `${bin('jest/bin/jest.js')} --rootDir jest --selectProjects ${tool}`,
+    `${bin('jest/bin/jest.js')} --config jest/jest.config.js --selectProjects ${tool}`,
     /Tests: +1 passed/,
   ]),
   ['import and require give one copy', `${node} one-copy.js`, /one copy/],

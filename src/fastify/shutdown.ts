@@ -47,7 +47,8 @@ export function closeWithApp(attachment: Attachment): void {
         for (const socket of sockets) socket.destroy()
       })
     }
-    timer = setTimeout(force, Math.min(deadline.left, LONGEST_TIMER)).unref()
+    // A socket that is not being read holds up the server, but not the process. This timer must do that.
+    timer = setTimeout(force, Math.min(deadline.left, LONGEST_TIMER))
     // Node takes a connection for idle as soon as its first response has ended, whatever is queued behind that.
     if (attachment.mayCommit) await deadline.until(() => ![...sockets].some(hasQueuedResponse))
   })

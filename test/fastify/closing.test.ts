@@ -1,5 +1,7 @@
+import { execFileSync } from 'node:child_process'
 import { once } from 'node:events'
 import { connect } from 'node:http2'
+import { fileURLToPath } from 'node:url'
 import websocket from '@fastify/websocket'
 import { bind, injected, moduleHook, token } from 'fastify-scopes'
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
@@ -181,4 +183,9 @@ it('onClosing runs before closing waits for requests, and onStop after', async (
   stop.resume()
   await Promise.all([pending, closed])
   expect(events).toEqual(['closing', 'disposed', 'stop'])
+})
+
+it('the process does not end in the middle of closing', () => {
+  const fixture = fileURLToPath(new URL('fixtures/silent-socket.js', import.meta.url))
+  expect(execFileSync(process.execPath, [fixture], { encoding: 'utf8' })).toBe('disposed\n')
 })

@@ -2,4 +2,4 @@ import { bind, defineModule, fastifyScopes, token } from 'fastify-scopes'
 
 const binds = [bind(token('Orders')).toFactory([token('Mailer')], () => ({}))]
 
-export default async (app) => app.register(fastifyScopes, { module: defineModule({ name: 'app', binds }) })
+export default async (app, _options) => app.register(fastifyScopes, { module: defineModule({ name: 'app', binds }) })

@@ -24,7 +24,7 @@ it('serves a controller that relies on type metadata, and the inspector', async 
     setup: (app) => app.register(scopesInspector),
   })
   expect((await app.inject('/greetings')).body).toBe('hello')
-  expect((await app.inject('/_scopes')).statusCode).toBe(200)
+  expect((await app.inject('/_scopes/')).statusCode).toBe(200)
   await assertNoOpenScopes(app)
   expect(committed).toHaveBeenCalledTimes(1)
   await app.close()
