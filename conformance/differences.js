@@ -73,6 +73,12 @@ export const DIFFERENCES = [
   {
     runs: ['commit'],
     reason:
+      'It counts log lines after ending the raw response behind a stream. That stream was held for the commit, so it is logged as a second reply.',
+    tests: ['stream-serializers.test.js > should serialize reply when response stream is ended'],
+  },
+  {
+    runs: ['commit'],
+    reason:
       'It counts how often an invalid header fails. The plugin finds it before the commit and takes it off the error, so it fails once.',
     tests: ['reply-error.test.js > should catch error when setting invalid header on async preSerializeation hook'],
   },
