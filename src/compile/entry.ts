@@ -53,7 +53,10 @@ export class Entry {
   }
 
   resolve(scope: ScopeState, args?: Args): unknown {
-    if (!this.async) return this.run(scope, args)
+    return this.async ? this.resolveIfMade(scope, args) : this.run(scope, args)
+  }
+
+  private resolveIfMade(scope: ScopeState, args: Args): unknown {
     const path = scope.open ? this.unfinishedPart(this.node, scope, new Set()) : undefined
     if (path !== undefined) throw unfinished(stepsOf(path))
     const result = this.run(scope, args)

@@ -4,7 +4,7 @@ import { backgroundOf, hasBackground } from './background.js'
 import { finished, kindOf, publish } from './diagnostics.js'
 import { asPromise, ignore, isThenable } from './promises.js'
 import { errorOf, failureOf, isUndoable, rollBackOwn, undo, whenFree } from './rollback.js'
-import { type Held, NO_SLOTS, outermostUnit, type ScopeState } from './state.js'
+import { type Details, type Held, NO_SLOTS, outermostUnit, type ScopeState } from './state.js'
 
 const UNEVENTFUL: Outcome = Object.freeze({ committed: false, aborted: false, error: undefined })
 const COMMITTED: Outcome = Object.freeze({ ...UNEVENTFUL, committed: true })
@@ -12,21 +12,36 @@ const COMMITTED: Outcome = Object.freeze({ ...UNEVENTFUL, committed: true })
 /** Hears of a scope's failures, if it had any, once the scope has ended. */
 type Report = (scope: ScopeState, failures: readonly Failure[]) => void
 
-function outcomeOf({ owner, work }: Held, error: unknown): Outcome {
-  const committed = work === 'committed'
-  if (owner.details === undefined && error === undefined && owner.parent?.unit === undefined) {
-    return committed ? COMMITTED : UNEVENTFUL
-  }
-  return { committed, aborted: outermostUnit(owner)?.details?.clientLeft === true, error: error ?? errorOf(owner) }
+const eventfulOutcome = ({ owner, work }: Held, error: unknown): Outcome => ({
+  committed: work === 'committed',
+  aborted: outermostUnit(owner)?.details?.clientLeft === true,
+  error: error ?? errorOf(owner),
+})
+
+function outcomeOf(held: Held, error: unknown): Outcome {
+  const { details, parent } = held.owner
+  if (details !== undefined || error !== undefined || parent?.unit !== undefined) return eventfulOutcome(held, error)
+  return held.work === 'committed' ? COMMITTED : UNEVENTFUL
+}
+
+function disposeItself(value: unknown): unknown {
+  const disposable = value as Partial<AsyncDisposable & Disposable> | undefined
+  if (typeof disposable?.[Symbol.asyncDispose] === 'function') return disposable[Symbol.asyncDispose]?.()
+  return typeof disposable?.[Symbol.dispose] === 'function' ? disposable[Symbol.dispose]?.() : undefined
 }
 
 function destroy(held: Held, error: unknown): unknown {
   const { value, cleanup } = held
   if (!held.disposes) return undefined
-  if (cleanup.onDestroy !== undefined) return cleanup.onDestroy(value, outcomeOf(held, error))
-  const disposable = value as Partial<AsyncDisposable & Disposable> | undefined
-  if (typeof disposable?.[Symbol.asyncDispose] === 'function') return disposable[Symbol.asyncDispose]?.()
-  return typeof disposable?.[Symbol.dispose] === 'function' ? disposable[Symbol.dispose]?.() : undefined
+  return cleanup.onDestroy === undefined ? disposeItself(value) : cleanup.onDestroy(value, outcomeOf(held, error))
+}
+
+function closeDetails(details: Details): void {
+  details.spill = undefined
+  details.index = undefined
+  details.persisted?.close()
+  details.lease?.closed()
+  if (details.leases !== undefined) for (const lease of details.leases.toReversed()) lease.release()
 }
 
 function finish(scope: ScopeState): void {
@@ -38,13 +53,7 @@ function finish(scope: ScopeState): void {
   else if (parent !== undefined) parent.newestChild = older
   scope.older = undefined
   scope.newer = undefined
-  if (details !== undefined) {
-    details.spill = undefined
-    details.index = undefined
-    details.persisted?.close()
-    details.lease?.closed()
-    if (details.leases !== undefined) for (const lease of details.leases.toReversed()) lease.release()
-  }
+  if (details !== undefined) closeDetails(details)
   if (finished.hasSubscribers) publish(finished, scope, { error: details?.error })
 }
 

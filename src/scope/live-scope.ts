@@ -30,6 +30,30 @@ function checkFunction(method: string, fn: unknown): void {
   if (typeof fn !== 'function') throw invalidOption(`The argument of ${method}()`, 'a function')
 }
 
+// The checks stand apart from the methods that every job calls, which V8 inlines only while they are short.
+
+function checkKind(scope: ScopeState, kind: ScopeKind): void {
+  if (!(kind instanceof ScopeKind) || kind.keyed) {
+    throw invalidOption(
+      'The kind for createScope()',
+      'from defineScope() without a key; enter() takes keyed ones',
+      kind,
+    )
+  }
+  if (kind.options.within !== undefined) enclosing(scope, kind.options.within)
+}
+
+const isSuppliable = (scope: ScopeState, key: Key): boolean =>
+  key === REQUEST || key === REPLY ? scope.unit?.host === undefined : scope.view.runtime.suppliable.has(key)
+
+function checkSupply(scope: ScopeState, key: Key, value: unknown): void {
+  if (!scope.open) throw scope.endedError(nameOf(key))
+  if (!isSuppliable(scope, key)) throw notSuppliable(nameOf(key))
+  for (let next = scope.supplied; next !== undefined; next = next.next) {
+    if (next.key === key && !Object.is(next.value, value)) throw suppliedTwice(nameOf(key))
+  }
+}
+
 /** The one implementation of a scope. */
 export class LiveScope implements ScopeState {
   open = true
@@ -107,24 +131,13 @@ export class LiveScope implements ScopeState {
   }
 
   supply(key: Key, value: unknown): void {
-    if (!this.open) throw this.endedError(nameOf(key))
-    if (key === REQUEST || key === REPLY ? this.unit?.host !== undefined : !this.view.runtime.suppliable.has(key)) {
-      throw notSuppliable(nameOf(key))
-    }
-    for (let next = this.supplied; next !== undefined; next = next.next) {
-      if (next.key === key && !Object.is(next.value, value)) throw suppliedTwice(nameOf(key))
-    }
+    const isPlain = this.open && this.supplied === undefined && isSuppliable(this, key)
+    if (!isPlain) checkSupply(this, key, value)
     this.supplied = { key, value, next: this.supplied }
   }
 
   createScope(kind?: ScopeKind): LiveScope {
-    if (kind !== undefined) {
-      if (!(kind instanceof ScopeKind) || kind.keyed) {
-        const expected = 'from defineScope() without a key; enter() takes keyed ones'
-        throw invalidOption('The kind for createScope()', expected, kind)
-      }
-      if (kind.options.within !== undefined) enclosing(this, kind.options.within)
-    }
+    if (kind !== undefined) checkKind(this, kind)
     return this.openChild(kind)
   }
 

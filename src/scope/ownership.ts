@@ -39,9 +39,14 @@ export function own(
     owner.held = held
     return held
   }
+  throw turnAway(held)
+}
+
+function turnAway(held: Held): Error {
+  const { owner, cleanup } = held
   const error = owner.open ? wouldPileUp(cleanup.name) : owner.endedError(cleanup.name)
   void disposeStrays([held], undefined)
-  throw error
+  return error
 }
 
 /** Whether the scope disposes `value` already: for `binding` if that is given, or else for any. */
