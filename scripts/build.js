@@ -10,7 +10,8 @@ const dist = join(root, 'dist')
 const compiled = join(dist, 'compiled')
 const write = (file, text) => writeFileSync(join(dist, file), `${text}\n`)
 
-// The library is joined into one file. That loads several times sooner, and V8 optimises calls within a file better.
+// The library is joined into one file. That loads sooner, and on Node 20 a server that has read many files is a few
+// per cent slower from then on.
 const bundle = (format, dir, entries, chunkFileNames) =>
   build({
     input: Object.fromEntries(entries.map((name) => [name, join(compiled, `${name}.js`)])),

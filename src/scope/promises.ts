@@ -5,9 +5,12 @@ export const LONGEST_TIMER = 2 ** 31 - 1
 
 export const ignore = (): void => {}
 
+/** A promise of no subclass. */
+export const isPlainPromise = (value: unknown): value is Promise<unknown> =>
+  value instanceof Promise && value.constructor === Promise
+
 /** `Promise.resolve`, without the call where there is nothing to do. */
-export const asPromise = (work: unknown): Promise<unknown> =>
-  work instanceof Promise && work.constructor === Promise ? work : Promise.resolve(work)
+export const asPromise = (work: unknown): Promise<unknown> => (isPlainPromise(work) ? work : Promise.resolve(work))
 
 export const isThenable = (value: unknown): value is PromiseLike<unknown> =>
   value !== undefined && value !== null && typeof (value as PromiseLike<unknown>).then === 'function'

@@ -80,7 +80,7 @@ export class RequestLife extends ScopedRequest implements PayloadListener {
     // After `reply.callNotFound()` the route's `onSend` hooks still apply, and its code may still be running.
     const before = this.ownView ?? (opened?.view as ModuleView | undefined)
     this.route ??= route
-    this.see(before === undefined || before === route.view ? route.view : route.view.or(before.module))
+    this.see(before === undefined ? route.view : route.view.or(before.module))
     this.handlerReached()
   }
 

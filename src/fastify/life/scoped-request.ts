@@ -58,8 +58,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
 
   /** Runs the request's code, so that `current` finds it. */
   call(fn: (...args: never) => unknown, self: unknown, args: readonly unknown[]): unknown {
-    const { uses, container } = this.attachment
-    return uses.current ? callIn(container.runtime, this, fn, self, args) : Reflect.apply(fn, self, args)
+    return callIn(this.attachment.container.runtime, this, fn, self, args)
   }
 
   keyOf(kind: ScopeKind): unknown {

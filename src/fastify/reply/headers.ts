@@ -22,13 +22,6 @@ function checkHttp2(name: string, value: unknown): void {
   }
 }
 
-function checkHeader(name: string, value: unknown, isHttp2: boolean): void {
-  validateHeaderName(name)
-  if (isHttp2) checkHttp2(name, value)
-  else if (Array.isArray(value)) for (const one of value) validateHeaderValue(name, one)
-  else validateHeaderValue(name, value as string)
-}
-
 /** The names and texts, in turn, of the last HTTP/1 headers that passed. Most responses repeat most of them. */
 const passed: unknown[] = []
 
@@ -37,7 +30,9 @@ function checkHttp1(headers: HeaderFields): void {
   for (const name in headers) {
     const value = headers[name]
     if (passed[index] !== name || passed[index + 1] !== value) {
-      checkHeader(name, value, false)
+      validateHeaderName(name)
+      if (Array.isArray(value)) for (const one of value) validateHeaderValue(name, one)
+      else validateHeaderValue(name, value as string)
       passed[index] = name
       passed[index + 1] = typeof value === 'string' ? value : ''
     }
@@ -50,7 +45,10 @@ export function refusalOf({ raw, request }: FastifyReply, status: number, header
   const isHttp2 = request.raw.httpVersionMajor === 2
   try {
     if (isHttp2) {
-      for (const name in headers) checkHeader(name, headers[name], true)
+      for (const name in headers) {
+        validateHeaderName(name)
+        checkHttp2(name, headers[name])
+      }
       for (const name of raw.getHeaderNames()) checkHttp2(name, raw.getHeader(name))
       if (status < 200) throw refusedHeader(':status')
     } else {

@@ -58,19 +58,11 @@ export function handlerFor({ entryIn, use }: Halves): Step {
   return Object.defineProperty(handler, 'length', { value: 2 })
 }
 
-/** `toSpliced` does the same, but takes several times as long. */
-export function withInserted(args: unknown[], position: number, values: unknown[]): unknown[] {
-  const all = new Array(args.length + values.length)
-  for (let index = 0; index < args.length; index++) all[index < position ? index : index + values.length] = args[index]
-  for (let index = 0; index < values.length; index++) all[position + index] = values[index]
-  return all
-}
-
 /** A handler that gets `deps` before Fastify's arguments or, for the option `inject`, after `request` and `reply`. */
 export function injectedHandler(deps: readonly Dependency[], fn: Step, position: 0 | 2): Step {
   const halves: Halves = {
     entryIn: (view) => view.entry(deps, 'the handler'),
-    use: (values, self, args) => fn.apply(self, withInserted(args, position, values as unknown[])),
+    use: (values, self, args) => fn.apply(self, args.toSpliced(position, 0, ...(values as unknown[]))),
   }
   const handler = handlerFor(halves)
   injections.set(handler, { declare: declaring(deps), halves })

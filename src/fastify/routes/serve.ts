@@ -8,7 +8,7 @@ import { PLACE, type Placed } from '../life/attachment.js'
 import type { Step } from '../watch/functions.js'
 import { injections, type Use } from '../watch/injection.js'
 import { bootStep } from './boot-step.js'
-import { handlerFor, named, withInserted } from './invoke.js'
+import { handlerFor, named } from './invoke.js'
 
 const withSlash = (path: string): string => (path.startsWith('/') || path === '*' ? path : `/${path}`)
 
@@ -20,7 +20,7 @@ function controllerHandler(container: RootContainer, module: Module, route: Rout
     return args.length === 2 ? (methods[name] as Step)(args[0], args[1]) : (methods[name] as Step)(...args)
   }
   const callWithOwn: Use = (values, self, args) =>
-    call((values as unknown[])[0], self, withInserted(args, 2, (values as unknown[]).slice(1)))
+    call((values as unknown[])[0], self, args.toSpliced(2, 0, ...(values as unknown[]).slice(1)))
   let entry: Entry | undefined
   const entryIn = (): Entry => {
     entry ??= container.compiler.entry(node)

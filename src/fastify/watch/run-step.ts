@@ -1,4 +1,4 @@
-import { isThenable } from '../../scope/promises.js'
+import { isPlainPromise, isThenable } from '../../scope/promises.js'
 import type { RequestLife } from '../life/request-life.js'
 import type { Step } from './functions.js'
 
@@ -24,7 +24,7 @@ export function run(life: RequestLife, role: Role, step: Step, self: unknown, ar
 /** The promise that a step's result stands for, if any. The reply is a thenable too, but Fastify sees to that. */
 export function promiseOf(life: RequestLife, result: unknown): Promise<unknown> | undefined {
   // A subclass of Promise may be as lazy as any other thenable.
-  if (result instanceof Promise && result.constructor === Promise) return result
+  if (isPlainPromise(result)) return result
   if (result !== life.reply)
     return isThenable(result) ? (life.call(start, undefined, [result]) as Promise<unknown>) : undefined
   if (result !== undefined) life.returnedReply()
