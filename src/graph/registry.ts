@@ -133,15 +133,15 @@ export class Registry {
     return keys.every(isKey) && profiles.every((profile) => this.#active(profile) !== profile.negated)
   }
 
-  #isChosen(name: string): boolean {
-    if (this.#profiles.includes(name)) return true
-    if (this.#profiles.some((given) => lettersOf(given) === lettersOf(name)))
-      this.problems.warnings.add(profileMisspelt(name))
+  #isChosen(names: readonly string[]): boolean {
+    if (names.some((name) => this.#profiles.includes(name))) return true
+    const near = names.find((name) => this.#profiles.some((given) => lettersOf(given) === lettersOf(name)))
+    if (near !== undefined) this.problems.warnings.add(profileMisspelt(near))
     return false
   }
 
   #active({ when }: Profile): boolean {
-    if (!(when instanceof Form)) return when.some((name) => this.#isChosen(name))
+    if (!(when instanceof Form)) return this.#isChosen(when)
     const reading = readSetting(when.shape as SettingShape, this.settings, true)
     if (reading.problem === undefined) return Boolean(reading.value) && !saysFalse(reading.value)
     this.problems.add(reading.problem([]))

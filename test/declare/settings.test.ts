@@ -105,6 +105,11 @@ describe('a profile', () => {
     expect(await chosen(profile(setting('FAKE'), to('fake'), to('real')), { settings: { FAKE } })).toBe(expected)
   })
 
+  it('that names several spellings is no mistake under strict', async () => {
+    const options = { settings: { NODE_ENV: 'test' }, strict: true }
+    expect(await chosen(profile(['Test', 'test'], to('fake')), options)).toBe('fake')
+  })
+
   it('is chosen by a setting, and nests', async () => {
     const binds = profile(setting('CACHE', asBoolean), profile('eu', to('eu'), to('world')), to('off'))
     expect(await chosen(binds, { settings: { CACHE: 'yes' }, profiles: ['eu'] })).toBe('eu')
