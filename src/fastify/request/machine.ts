@@ -48,6 +48,8 @@ export abstract class RequestMachine {
   protected abstract get isHeld(): boolean
   /** The request was destroyed before its body was read, so a parser would wait for ever. */
   protected abstract get isBodyStuck(): boolean
+  /** The whole response has been handed to Node. */
+  protected abstract get isWritten(): boolean
   protected abstract get replyFacts(): ReplyFacts | undefined
 
   // Decisions.
@@ -298,9 +300,6 @@ export abstract class RequestMachine {
     if (this.work !== WORK.failed && this.work !== WORK.spoiled) return false
     return this.running === 0 && this.course === COURSE.idle && this.isQuiet() && this.needsRollback && this.isWritten
   }
-
-  /** The whole response has been handed to Node. */
-  protected abstract get isWritten(): boolean
 
   private startRollback(): void {
     this.work = this.work.denied
