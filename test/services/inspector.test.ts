@@ -53,6 +53,8 @@ it('draws the example by module and lifetime, searches it, and shows what a rout
   expect((await names()).sort()).toEqual(['Database', 'Products', 'ProductsController', 'Transaction'])
   await page.click('.service:has(title:text-is("Transaction"))')
   expect(await page.textContent('#details')).toMatch(/per request, module database.*NeedsDatabase.*Needed by.*Products/)
+  await page.click('.service:has(title:text-is("Database"))')
+  expect(await page.textContent('#details')).toMatch(/singleton, module database.*started in [\d.]+ ms/)
   expect(faults).toEqual([])
 })
 
