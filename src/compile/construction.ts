@@ -3,14 +3,14 @@
 import type { Callable, Persistence } from '../declare/binding-data.js'
 import { logs, noSessionToStore } from '../errors/running.js'
 import type { Build, PlanNode } from '../graph/node.js'
-import { enlist } from '../scope/commit.js'
-import { Loan } from '../scope/loan.js'
+import { CallbackResource } from '../scope/callback-resource.js'
 import { adopt, borrow, own } from '../scope/ownership.js'
 import type { Cleanup, ScopeState } from '../scope/state.js'
+import { enlist } from '../scope/work/commit.js'
 import type { Writer } from './writer.js'
 
 /** Where a construction is written. */
-export interface Site {
+export interface Emitter {
   readonly out: Writer
   /** Adds a statement that runs once, and is passed over when the function resumes behind it. */
   run(statement: string): void
@@ -44,24 +44,33 @@ function inTurn(callbacks: readonly Callable[], regardless: boolean): Callable |
   }
 }
 
-/** Writes the call that makes the instance. Gives the variable of its loan's place in the scope, if it is lent. */
-function writeCall(site: Site, node: PlanNode, owner: string, made: string, list: string): string[] {
-  const { out } = site
+/** Writes the call that makes the instance. Gives the variable of its resource's place in the scope, if it is lent. */
+function writeCall(emitter: Emitter, node: PlanNode, owner: string, made: string, list: string): string[] {
+  const { out } = emitter
   const { make, target } = node.op as Build
-  if (make === 'await') site.wait(`${out.name(target)}(${list})`, made)
-  else if (make !== 'lend') site.run(`${made} = ${make === 'new' ? 'new ' : ''}${out.name(target)}(${list})`)
+  if (make === 'await') emitter.wait(`${out.name(target)}(${list})`, made)
+  else if (make !== 'lend') emitter.run(`${made} = ${make === 'new' ? 'new ' : ''}${out.name(target)}(${list})`)
   else {
-    const loan = out.variable()
-    site.wait(`${out.name(Loan)}.open(${out.name(node.name)}, ${owner}, ${out.name(target)}, [${list}])`, loan)
-    site.run(`${made} = ${loan}.instance; ${loan} = m = ${out.name(own)}(${owner}, ${loan}, ${made}, m)`)
-    return [loan]
+    const resource = out.variable()
+    emitter.wait(
+      `${out.name(CallbackResource)}.open(${out.name(node.name)}, ${owner}, ${out.name(target)}, [${list}])`,
+      resource,
+    )
+    emitter.run(`${made} = ${resource}.instance; ${resource} = m = ${out.name(own)}(${owner}, ${resource}, ${made}, m)`)
+    return [resource]
   }
   return []
 }
 
 /** Gives the variable of the instance's place in the scope, if it commits or rolls back. */
-function writeOwnership(site: Site, node: PlanNode, owner: string, made: string, deps: readonly string[]): string[] {
-  const { out } = site
+function writeOwnership(
+  emitter: Emitter,
+  node: PlanNode,
+  owner: string,
+  made: string,
+  deps: readonly string[],
+): string[] {
+  const { out } = emitter
   const { make, callbacks, owns } = node.op as Build
   const { onCommit, onRollback, onDestroy } = callbacks
   const works = onCommit.length + onRollback.length > 0
@@ -80,39 +89,39 @@ function writeOwnership(site: Site, node: PlanNode, owner: string, made: string,
   const disposable = [Symbol.asyncDispose, Symbol.dispose].map(
     (key) => `typeof ${made}${make === 'new' ? '' : '?.'}[${out.name(key)}] === 'function'`,
   )
-  const held = works ? [out.variable()] : []
-  site.run(stated ? [...held, take].join(' = ') : `if (${disposable.join(' || ')}) ${take}`)
-  return held
+  const tracked = works ? [out.variable()] : []
+  emitter.run(stated ? [...tracked, take].join(' = ') : `if (${disposable.join(' || ')}) ${take}`)
+  return tracked
 }
 
 /** Writes a construction whose dependencies have the names `deps`, and whose instance goes into `made`. */
-export function writeConstruction(site: Site, node: PlanNode, owner: string, made: string, deps: string[]): void {
-  const { out } = site
+export function writeConstruction(emitter: Emitter, node: PlanNode, owner: string, made: string, deps: string[]): void {
+  const { out } = emitter
   const { make, arity, members, callbacks, external } = node.op as Build
   const checkOpen = `if (!${owner}.open) throw ${owner}.endedError(${out.name(node.name)})`
-  if (node.eagerDeps.some((dep) => dep.async)) site.run(checkOpen)
-  const toEnlist = writeCall(site, node, owner, made, deps.slice(0, arity).join(', '))
+  if (node.eagerDeps.some((dep) => dep.async)) emitter.run(checkOpen)
+  const toEnlist = writeCall(emitter, node, owner, made, deps.slice(0, arity).join(', '))
   // Ownership comes first, so that an instance is disposed even if a later step throws.
-  toEnlist.push(...writeOwnership(site, node, owner, made, deps))
-  if (external) site.run(`${out.name(borrow)}(${owner}.view.runtime.borrowed, ${made})`)
-  if (make === 'await' || make === 'lend') site.run(checkOpen)
+  toEnlist.push(...writeOwnership(emitter, node, owner, made, deps))
+  if (external) emitter.run(`${out.name(borrow)}(${owner}.view.runtime.borrowed, ${made})`)
+  if (make === 'await' || make === 'lend') emitter.run(checkOpen)
 
   let next = arity
   for (const { name, call, deps: wanted } of members) {
     const values = deps.slice(next, next + wanted.length)
     next += wanted.length
-    site.run(`${made}[${out.name(name)}]${call ? `(${values.join(', ')})` : ` = ${values[0]}`}`)
+    emitter.run(`${made}[${out.name(name)}]${call ? `(${values.join(', ')})` : ` = ${values[0]}`}`)
   }
   if (node.persistence !== undefined) {
     const loading = `${out.name(load)}(${owner}, ${out.name(node.persistence)}, ${made})`
-    if (node.takesTurns) site.wait(loading)
-    else site.run(loading)
+    if (node.takesTurns) emitter.wait(loading)
+    else emitter.run(loading)
   }
   for (const { fn, async } of callbacks.onCreate) {
     const call = `${out.name(fn)}(${made})`
     const watch = `${out.name(logRejection)}(${owner}, ${out.name(node.name)}, got)`
-    if (async) site.wait(call)
-    else site.run(`if ((got = ${call}) instanceof Promise && got !== ${made}) ${watch}`)
+    if (async) emitter.wait(call)
+    else emitter.run(`if ((got = ${call}) instanceof Promise && got !== ${made}) ${watch}`)
   }
-  for (const held of toEnlist) site.run(`${out.name(enlist)}(${held})`)
+  for (const tracked of toEnlist) emitter.run(`${out.name(enlist)}(${tracked})`)
 }

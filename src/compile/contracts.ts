@@ -1,6 +1,6 @@
 // What the parts of the compiler know of each other.
 import type { PlanNode } from '../graph/node.js'
-import type { Held, ScopeState } from '../scope/state.js'
+import type { ScopeState, TrackedInstance } from '../scope/state.js'
 
 /** What one outermost `resolve` carries down. Absent unless the graph has factory arguments or `perResolution`. */
 export interface Frame {
@@ -13,7 +13,7 @@ export type Args = Frame['args'] | undefined
 
 /** Where a finished transient leaves the disposables that were made for it, so that its consumer can discard them. */
 export interface Parts {
-  newest: Held | undefined
+  newest: TrackedInstance | undefined
 }
 
 /** Gives a node's instance to a consumer owned by `scope`. An asynchronous node may give a `Pending` instead. */

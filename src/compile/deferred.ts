@@ -49,7 +49,7 @@ export function deferredGetter(node: PlanNode, op: Deferred, compiler: Deferring
     }
     return () => {
       // A disposer may still use what it had; after that, resolving gives the error for an ended scope.
-      if (kept === ABSENT || (!scope.open && scope.held === undefined)) {
+      if (kept === ABSENT || (!scope.open && scope.tracked === undefined)) {
         kept = resolve(scope, args, wanted)
         if (op.async) (kept as Promise<unknown>).catch(forget)
       } else if (op.async && wanted.loops) compiler.guard.check(wanted)

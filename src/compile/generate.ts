@@ -4,14 +4,15 @@
 // In the text, `s` is the consumer's scope, `o` the owner of the instance, `u` the request or job of that, `t` the
 // slots of `u`, `f` the frame, `b` the box for a transient's parts, and `p` the Pending of a build that has waited.
 // Such a build runs again from its start with `step` set to the place of the wait, and passes over all before it.
-import { obtain } from '../graph/collections.js'
+
 import { isGlobal } from '../graph/lifetimes.js'
 import type { Build, PlanNode } from '../graph/node.js'
 import { discardParts } from '../scope/disposal.js'
 import { joinParts } from '../scope/ownership.js'
 import { slotsOf, writeSlot } from '../scope/slots.js'
 import { ABSENT, NO_SLOTS } from '../scope/state.js'
-import { type Site, writeConstruction } from './construction.js'
+import { obtain } from '../util/collections.js'
+import { type Emitter, writeConstruction } from './construction.js'
 import type { Getter, Known, Store } from './contracts.js'
 import { Pending, type Routine } from './pending.js'
 import { type Maker, makerOf, Writer } from './writer.js'
@@ -20,7 +21,7 @@ import { type Maker, makerOf, Writer } from './writer.js'
 const MOST_INLINED = 100
 
 /** A shared instance whose construction is being written, and the statement that puts something in its place. */
-interface Place {
+interface SharedSlot {
   readonly store: Store
   put(value: string): string
 }
@@ -31,10 +32,10 @@ export function behindAliases(node: PlanNode): PlanNode {
   return target
 }
 
-class FunctionWriter implements Site {
+class FunctionWriter implements Emitter {
   readonly out = new Writer()
   readonly routine: Routine
-  readonly #begun: Place[] = []
+  readonly #begun: SharedSlot[] = []
   readonly #inlined = new Set<PlanNode>()
   #budget: number
   #width = 0
@@ -90,7 +91,7 @@ class FunctionWriter implements Site {
   }
 
   /** Returns at once what the root's store has already. */
-  #writeLookUp(store: Store): Place {
+  #writeLookUp(store: Store): SharedSlot {
     const { out, root } = this
     const [shared, pending] = [out.name(store), out.name(Pending)]
     const join = `got instanceof ${pending} ? ${pending}.behind(got, ${out.name(root.name)}, ${shared}, o, f) : `
@@ -104,7 +105,7 @@ class FunctionWriter implements Site {
     return place
   }
 
-  #slotPlace(node: PlanNode): Place {
+  #slotPlace(node: PlanNode): SharedSlot {
     const [slot, { id }] = [this.known.slotOf(node), node]
     this.#width = Math.max(this.#width, slot + 2)
     // Building it may have filled the pair with another node's instance.
@@ -133,7 +134,7 @@ class FunctionWriter implements Site {
       ${restore}${into} = p.received; m = p.newestPart; step = 0 }`)
   }
 
-  #construct(node: PlanNode, owner: string, made: string, place: Place | undefined): void {
+  #construct(node: PlanNode, owner: string, made: string, place: SharedSlot | undefined): void {
     const { out } = this
     const inUse = out.inUse
     const outerParts = place && out.variable()

@@ -1,7 +1,7 @@
 import { frozenThenable } from '../errors/running.js'
 import { discardParts } from '../scope/disposal.js'
-import { asPromise, isThenable } from '../scope/promises.js'
-import { ABSENT, type Held, type ScopeState } from '../scope/state.js'
+import { ABSENT, type ScopeState, type TrackedInstance } from '../scope/state.js'
+import { asPromise, isThenable } from '../util/promises.js'
 import type { Frame, Parts, Store } from './contracts.js'
 
 /** What all builds by one function share. */
@@ -29,7 +29,7 @@ export class Pending implements Waiter {
   /** Where the build goes on, its variables, the disposables made for it so far, and what it waited for. */
   step = 0
   saved: readonly unknown[] | undefined = undefined
-  newestPart: Held | undefined = undefined
+  newestPart: TrackedInstance | undefined = undefined
   received: unknown = undefined
   /** Whoever started it. */
   waiter: Waiter | undefined = undefined
@@ -59,13 +59,23 @@ export class Pending implements Waiter {
   }
 
   /** Stops until a dependency is made. */
-  after(dependency: Pending, step: number, saved: readonly unknown[] | undefined, newestPart: Held | undefined): this {
+  after(
+    dependency: Pending,
+    step: number,
+    saved: readonly unknown[] | undefined,
+    newestPart: TrackedInstance | undefined,
+  ): this {
     dependency.waiter = this
     return this.stop(step, saved, newestPart)
   }
 
   /** Stops until a factory's or a callback's promise settles. */
-  until(work: unknown, step: number, saved: readonly unknown[] | undefined, newestPart: Held | undefined): this {
+  until(
+    work: unknown,
+    step: number,
+    saved: readonly unknown[] | undefined,
+    newestPart: TrackedInstance | undefined,
+  ): this {
     asPromise(work).then(this.made.bind(this), this.failed.bind(this))
     return this.stop(step, saved, newestPart)
   }
@@ -106,7 +116,7 @@ export class Pending implements Waiter {
     scope.release()
   }
 
-  private stop(step: number, saved: readonly unknown[] | undefined, newestPart: Held | undefined): this {
+  private stop(step: number, saved: readonly unknown[] | undefined, newestPart: TrackedInstance | undefined): this {
     this.step = step
     this.saved = saved
     this.newestPart = newestPart

@@ -1,7 +1,7 @@
 import { closed } from '../errors/running.js'
-import { dependenciesFirst } from '../graph/collections.js'
 import type { PlanNode } from '../graph/node.js'
-import { ignore } from '../scope/promises.js'
+import { dependenciesFirst } from '../util/collections.js'
+import { ignore } from '../util/promises.js'
 
 /** Makes one singleton. There is a promise only if that has to wait. */
 type Make = (node: PlanNode) => Promise<void> | undefined

@@ -1,10 +1,10 @@
 import { ScopeKind } from '../declare/scope-kinds.js'
 import { notWeakable } from '../errors/running.js'
-import { obtain } from '../graph/collections.js'
 import type { PlanNode } from '../graph/node.js'
 import { enclosing } from '../scope/keyed.js'
 import { readSlot, writeSlot } from '../scope/slots.js'
 import { ABSENT, type ScopeState } from '../scope/state.js'
+import { obtain } from '../util/collections.js'
 import type { Store } from './contracts.js'
 import { Pending } from './pending.js'
 

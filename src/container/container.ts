@@ -9,7 +9,6 @@ import { markAsOurs } from '../errors/copies.js'
 import { aborted, disposalFailed, type Failure, logs } from '../errors/running.js'
 import type { ScopesError } from '../errors/scopes-error.js'
 import { invalidOption } from '../errors/wiring.js'
-import { dependenciesFirst, obtain, reachable } from '../graph/collections.js'
 import { type Description, describe } from '../graph/describe.js'
 import { unknownOptions } from '../graph/options.js'
 import { Plan } from '../graph/plan.js'
@@ -18,15 +17,16 @@ import { end } from '../scope/disposal.js'
 import { KeyedScopes } from '../scope/keyed.js'
 import { LiveScope } from '../scope/live-scope.js'
 import { borrow } from '../scope/ownership.js'
-import { ignore } from '../scope/promises.js'
 import type { RunOptions, Scope } from '../scope/scope.js'
-import type { InProgress, Patience, Runtime, ScopeState } from '../scope/state.js'
-import { checkWork, runJob } from '../scope/unit-of-work.js'
+import type { InProgress, Runtime, ScopeState, StepTimeout } from '../scope/state.js'
+import { checkWork, runJob } from '../scope/work/run.js'
+import { dependenciesFirst, obtain, reachable } from '../util/collections.js'
+import { ignore } from '../util/promises.js'
 import { consoleLogger } from './console-logger.js'
 import { Deadline, GRACE } from './deadline.js'
 import { drain, isUnfinished } from './drain.js'
 import { ModuleHooks } from './module-hooks.js'
-import { waitPatiently } from './patience.js'
+import { waitWithTimeout } from './step-timeout.js'
 import type { Container, ContainerOptions, ScopeCounts } from './types.js'
 import { ModuleView } from './view.js'
 
@@ -76,7 +76,7 @@ export class RootContainer implements Container {
       borrowed: new WeakSet<object>(),
       current: new AsyncLocalStorage<InProgress>(),
       uses: this.plan.uses,
-      watchDisposer: undefined,
+      disposerTimeout: undefined,
       logger: options.logger ?? consoleLogger,
       app: undefined,
     }
@@ -180,7 +180,7 @@ export class RootContainer implements Container {
     if (this.#closingBegun === undefined) {
       const deadline = new Deadline(this.options.closeTimeout ?? DEFAULT_CLOSE_TIMEOUT)
       this.compiler.singletons.stopped = !this.compiler.booted
-      this.#closingBegun = { deadline, hooks: this.#tellModules(this.#patience(deadline)) }
+      this.#closingBegun = { deadline, hooks: this.#tellModules(this.#timeout(deadline)) }
     }
     return this.#closingBegun.deadline
   }
@@ -205,29 +205,29 @@ export class RootContainer implements Container {
     await this.#modules.start(() => this.#closingBegun === undefined)
   }
 
-  #patience(deadline: Deadline): Patience {
-    return (name, work) => waitPatiently(name, work, deadline, this.options.disposeTimeout, this.runtime.logger)
+  #timeout(deadline: Deadline): StepTimeout {
+    return (name, work) => waitWithTimeout(name, work, deadline, this.options.disposeTimeout, this.runtime.logger)
   }
 
-  async #tellModules(patience: Patience): Promise<Failure[]> {
+  async #tellModules(timeout: StepTimeout): Promise<Failure[]> {
     const { starting } = this.#modules
     if (starting !== undefined) {
       // A module that finishes starting within a moment is stopped like the others.
       starting.scope.ensureDetails().abort(aborted('closing'))
       await new Deadline(GRACE).allows(starting.work.then(() => nextTurn(), ignore))
     }
-    return this.#modules.close('onClosing', patience)
+    return this.#modules.close('onClosing', timeout)
   }
 
   async #close(deadline: Deadline): Promise<void> {
     const { root } = this.runtime
-    const patience = this.#patience(deadline)
+    const timeout = this.#timeout(deadline)
     const failures = [...((await this.#closingBegun?.hooks) ?? [])]
     // Modules stop first, since they are what starts new jobs.
-    failures.push(...(await this.#modules.close('onStop', patience)))
+    failures.push(...(await this.#modules.close('onStop', timeout)))
     await drain(root, deadline, isWork)
     this.compiler.outsideScopes.open = false
-    this.runtime.watchDisposer = patience
+    this.runtime.disposerTimeout = timeout
     await end(root, (_root, others) => failures.push(...others))
     // Until then, every promise of the process pays for them.
     this.runtime.current.disable()

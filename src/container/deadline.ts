@@ -1,5 +1,5 @@
 import { setTimeout as delay } from 'node:timers/promises'
-import { LONGEST_TIMER } from '../scope/promises.js'
+import { LONGEST_TIMER } from '../util/promises.js'
 
 const POLL = 5
 

@@ -3,8 +3,8 @@ import type { MODULE_HOOKS, Module } from '../declare/module.js'
 import type { Failure } from '../errors/running.js'
 import type { PlanNode } from '../graph/node.js'
 import type { Plan } from '../graph/plan.js'
-import type { Patience, ScopeState } from '../scope/state.js'
-import { runJob } from '../scope/unit-of-work.js'
+import type { ScopeState, StepTimeout } from '../scope/state.js'
+import { runJob } from '../scope/work/run.js'
 
 type Field = (typeof MODULE_HOOKS)[number]
 
@@ -35,13 +35,13 @@ export class ModuleHooks {
   }
 
   /** Runs one of the two closing hooks of each started module, importers first, and gives what failed. */
-  async close(field: Exclude<Field, 'onStart'>, patience: Patience): Promise<Failure[]> {
+  async close(field: Exclude<Field, 'onStart'>, timeout: StepTimeout): Promise<Failure[]> {
     const { root } = this.compiler.runtime
     const failures: Failure[] = []
     const run = async (module: Module): Promise<void> => {
       const name = `${field} of ${module.name}`
       const work = this.#run(module, field, root.createScope())
-      await patience(name, work).catch((error: unknown) => failures.push({ name, error }))
+      await timeout(name, work).catch((error: unknown) => failures.push({ name, error }))
     }
     const modules = this.#started.filter((module) => module[field] !== undefined).reverse()
     // One worker that waits for its last job must not keep another taking new ones.

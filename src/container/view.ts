@@ -3,10 +3,10 @@ import type { Entry } from '../compile/entry.js'
 import type { Dependency } from '../declare/dependencies.js'
 import type { Module } from '../declare/module.js'
 import { needsScope, wouldPileUp } from '../errors/running.js'
-import { obtain } from '../graph/collections.js'
 import { type PlanNode, sourceOf, stepsOf } from '../graph/node.js'
 import type { Plan } from '../graph/plan.js'
 import type { Runtime, ScopeState, View } from '../scope/state.js'
+import { obtain } from '../util/collections.js'
 
 /** What a view resolves with. */
 export interface Engine {

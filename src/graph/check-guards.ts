@@ -2,7 +2,7 @@
 import type { Module } from '../declare/module.js'
 import type { ScopesError } from '../errors/scopes-error.js'
 import { outsideSetup, type StrayImport, servedTwice } from '../errors/warnings.js'
-import { obtain, reachable } from './collections.js'
+import { obtain, reachable } from '../util/collections.js'
 import { joinPaths, mountsOf, type Served, servedImportsOf } from './layout.js'
 
 /** From `host` down to each module that it has served by import, by the shortest way. */

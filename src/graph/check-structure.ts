@@ -1,5 +1,5 @@
 import { cycle, needsTwin, tooDeep } from '../errors/wiring.js'
-import { components } from './collections.js'
+import { components } from '../util/collections.js'
 import { type PlanNode, stepsOf } from './node.js'
 import type { Problems } from './problems.js'
 

@@ -1,7 +1,7 @@
 import { isKey, nameOf } from '../declare/keys.js'
 import { ServicesOnly } from '../declare/module.js'
 import { advice } from '../errors/warnings.js'
-import { obtain, reachable } from './collections.js'
+import { obtain, reachable } from '../util/collections.js'
 import { REQUEST_HOOKS } from './controllers.js'
 import { importsOf, mountsOf } from './layout.js'
 import { outlivesRequests } from './lifetimes.js'

@@ -2,7 +2,7 @@ import { bindingData, type Callable, type Condition } from '../declare/binding-d
 import { familyOf, genericOf, isKey, type Key } from '../declare/keys.js'
 import { SESSION } from '../declare/scope-kinds.js'
 import { nothingToDecorate } from '../errors/wiring.js'
-import { obtain } from './collections.js'
+import { obtain } from '../util/collections.js'
 import { intercepted, interceptedAlias } from './intercepted.js'
 import type { PlannedLifetime } from './lifetimes.js'
 import type { Problems } from './problems.js'

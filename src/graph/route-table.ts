@@ -1,5 +1,5 @@
 import type { Module } from '../declare/module.js'
-import { obtain } from './collections.js'
+import { obtain } from '../util/collections.js'
 import { REQUEST_HOOKS } from './controllers.js'
 import type { Served } from './layout.js'
 import type { PlanNode } from './node.js'

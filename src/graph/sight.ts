@@ -1,5 +1,5 @@
 import type { Key } from '../declare/keys.js'
-import { obtain } from './collections.js'
+import { obtain } from '../util/collections.js'
 import type { Provider } from './provider.js'
 
 /** Who is asking for a key. */

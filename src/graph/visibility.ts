@@ -11,7 +11,7 @@ import {
   notImported,
   wrongEntry,
 } from '../errors/wiring.js'
-import { obtain, reachable } from './collections.js'
+import { obtain, reachable } from '../util/collections.js'
 import { importsOf } from './layout.js'
 import type { Problems } from './problems.js'
 import type { Provider } from './provider.js'

@@ -1,27 +1,27 @@
 import type { Outcome } from '../declare/binding-data.js'
 import { disposalFailed, type Failure, logs } from '../errors/running.js'
-import { backgroundOf, hasBackground } from './background.js'
+import { asPromise, ignore, isThenable } from '../util/promises.js'
 import { finished, kindOf, publish } from './diagnostics.js'
-import { asPromise, ignore, isThenable } from './promises.js'
-import { errorOf, failureOf, isUndoable, rollBackOwn, undo, whenFree } from './rollback.js'
-import { type Details, type Held, NO_SLOTS, outermostUnit, type ScopeState } from './state.js'
+import { type Details, NO_SLOTS, outermostUnit, type ScopeState, type TrackedInstance } from './state.js'
+import { backgroundOf, hasBackground } from './work/background.js'
+import { errorOf, failureOf, isUndoable, rollBackOwn, undo, whenFree } from './work/rollback.js'
 
 const UNEVENTFUL: Outcome = Object.freeze({ committed: false, aborted: false, error: undefined })
 const COMMITTED: Outcome = Object.freeze({ ...UNEVENTFUL, committed: true })
 
 /** Hears of a scope's failures, if it had any, once the scope has ended. */
-type Report = (scope: ScopeState, failures: readonly Failure[]) => void
+type FailureHandler = (scope: ScopeState, failures: readonly Failure[]) => void
 
-const eventfulOutcome = ({ owner, work }: Held, error: unknown): Outcome => ({
+const eventfulOutcome = ({ owner, work }: TrackedInstance, error: unknown): Outcome => ({
   committed: work === 'committed',
   aborted: outermostUnit(owner)?.details?.clientLeft === true,
   error: error ?? errorOf(owner),
 })
 
-function outcomeOf(held: Held, error: unknown): Outcome {
-  const { details, parent } = held.owner
-  if (details !== undefined || error !== undefined || parent?.unit !== undefined) return eventfulOutcome(held, error)
-  return held.work === 'committed' ? COMMITTED : UNEVENTFUL
+function outcomeOf(tracked: TrackedInstance, error: unknown): Outcome {
+  const { details, parent } = tracked.owner
+  if (details !== undefined || error !== undefined || parent?.unit !== undefined) return eventfulOutcome(tracked, error)
+  return tracked.work === 'committed' ? COMMITTED : UNEVENTFUL
 }
 
 function disposeItself(value: unknown): unknown {
@@ -30,10 +30,10 @@ function disposeItself(value: unknown): unknown {
   return typeof disposable?.[Symbol.dispose] === 'function' ? disposable[Symbol.dispose]?.() : undefined
 }
 
-function destroy(held: Held, error: unknown): unknown {
-  const { value, cleanup } = held
-  if (!held.disposes) return undefined
-  return cleanup.onDestroy === undefined ? disposeItself(value) : cleanup.onDestroy(value, outcomeOf(held, error))
+function destroy(tracked: TrackedInstance, error: unknown): unknown {
+  const { value, cleanup } = tracked
+  if (!tracked.disposes) return undefined
+  return cleanup.onDestroy === undefined ? disposeItself(value) : cleanup.onDestroy(value, outcomeOf(tracked, error))
 }
 
 function closeDetails(details: Details): void {
@@ -46,7 +46,7 @@ function closeDetails(details: Details): void {
 
 function finish(scope: ScopeState): void {
   const { parent, older, newer, details } = scope
-  scope.held = undefined
+  scope.tracked = undefined
   scope.due = undefined
   if (older !== undefined) older.newer = newer
   if (newer !== undefined) newer.older = older
@@ -57,62 +57,66 @@ function finish(scope: ScopeState): void {
   if (finished.hasSubscribers) publish(finished, scope, { error: details?.error })
 }
 
-const watched = (scope: ScopeState, name: string, work: PromiseLike<unknown>): Promise<unknown> =>
-  scope.view.runtime.watchDisposer?.(name, work) ?? asPromise(work)
+const withTimeout = (scope: ScopeState, name: string, work: PromiseLike<unknown>): Promise<unknown> =>
+  scope.view.runtime.disposerTimeout?.(name, work) ?? asPromise(work)
 
-function withFailure(failures: Failure[] | undefined, held: Held, error: unknown): Failure[] {
+function withFailure(failures: Failure[] | undefined, tracked: TrackedInstance, error: unknown): Failure[] {
   const all = failures ?? []
-  all.push(failureOf(held, error))
+  all.push(failureOf(tracked, error))
   return all
 }
 
 /** Disposes from `first` back, and makes no promise unless a disposer returns one. */
 function unwind(
   scope: ScopeState,
-  first: Held | undefined,
+  first: TrackedInstance | undefined,
   earlier: Failure[] | undefined,
-  report: Report,
+  report: FailureHandler,
 ): Promise<void> | undefined {
   let failures = earlier
-  for (let held = first; held !== undefined; held = held.previous) {
+  for (let tracked = first; tracked !== undefined; tracked = tracked.previous) {
     try {
-      const result = destroy(held, undefined)
-      if (isThenable(result)) return unwindAfter(held, result, failures, report)
+      const result = destroy(tracked, undefined)
+      if (isThenable(result)) return unwindAfter(tracked, result, failures, report)
     } catch (error) {
-      failures = withFailure(failures, held, error)
+      failures = withFailure(failures, tracked, error)
     }
   }
   finish(scope)
   return failures?.length ? reportNow(scope, failures, report) : undefined
 }
 
-const reportNow = async (scope: ScopeState, failures: Failure[], report: Report): Promise<void> =>
+const reportNow = async (scope: ScopeState, failures: Failure[], report: FailureHandler): Promise<void> =>
   report(scope, failures)
 
-function unwindNext(this: Held, failures: Failure[] | undefined, report: Report): Promise<void> | undefined {
+function unwindNext(
+  this: TrackedInstance,
+  failures: Failure[] | undefined,
+  report: FailureHandler,
+): Promise<void> | undefined {
   return unwind(this.owner, this.previous, failures, report)
 }
 
 function unwindFailed(
-  this: Held,
+  this: TrackedInstance,
   failures: Failure[] | undefined,
-  report: Report,
+  report: FailureHandler,
   error: unknown,
 ): Promise<void> | undefined {
   return unwind(this.owner, this.previous, withFailure(failures, this, error), report)
 }
 
 function unwindAfter(
-  held: Held,
+  tracked: TrackedInstance,
   work: PromiseLike<unknown>,
   failures: Failure[] | undefined,
-  report: Report,
+  report: FailureHandler,
 ): Promise<void> {
-  const disposed = watched(held.owner, held.cleanup.name, work)
-  return disposed.then(unwindNext.bind(held, failures, report), unwindFailed.bind(held, failures, report))
+  const disposed = withTimeout(tracked.owner, tracked.cleanup.name, work)
+  return disposed.then(unwindNext.bind(tracked, failures, report), unwindFailed.bind(tracked, failures, report))
 }
 
-async function unwindAfterOthers(scope: ScopeState, report: Report): Promise<void> {
+async function unwindAfterOthers(scope: ScopeState, report: FailureHandler): Promise<void> {
   while (scope.busy !== undefined) await scope.busy.catch(ignore)
   const failures: Failure[] = []
   // A keyed scope opens after the request that first uses it, and must end after it too.
@@ -120,14 +124,14 @@ async function unwindAfterOthers(scope: ScopeState, report: Report): Promise<voi
   for (const child of children) {
     const wasEnding = !child.open
     const ending = end(child, (_child, others) => failures.push(...others))
-    if (ending !== undefined) await (wasEnding ? watched(scope, `a ${kindOf(child)} scope`, ending) : ending)
+    if (ending !== undefined) await (wasEnding ? withTimeout(scope, `a ${kindOf(child)} scope`, ending) : ending)
   }
   if (scope.undoable > 0 || scope.details?.persisted) failures.push(...(await rollBackOwn(scope, errorOf(scope))))
-  return unwind(scope, scope.held, failures, report)
+  return unwind(scope, scope.tracked, failures, report)
 }
 
 /** Ends a scope now, nested scopes first. Only the call that starts it hears of failures; later ones just wait. */
-export function end(scope: ScopeState, report: Report): Promise<void> | undefined {
+export function end(scope: ScopeState, report: FailureHandler): Promise<void> | undefined {
   if (!scope.open) return scope.ending?.catch(ignore)
   scope.open = false
   scope.slots = NO_SLOTS
@@ -136,7 +140,7 @@ export function end(scope: ScopeState, report: Report): Promise<void> | undefine
     scope.busy === undefined &&
     scope.undoable === 0 &&
     scope.details?.persisted?.needsRevert !== true
-  scope.ending = alone ? unwind(scope, scope.held, undefined, report) : unwindAfterOthers(scope, report)
+  scope.ending = alone ? unwind(scope, scope.tracked, undefined, report) : unwindAfterOthers(scope, report)
   return scope.ending
 }
 
@@ -159,40 +163,40 @@ export function dispose(scope: ScopeState): Promise<void> | undefined {
 export const endAndLog = (scope: ScopeState): Promise<void> | undefined => end(scope, log)
 
 /** Rolls back and disposes instances that are on no scope's list, in the order given. Failures are logged. */
-export async function disposeStrays(strays: readonly Held[], error: unknown): Promise<void> {
-  for (const held of strays) {
-    for (const step of isUndoable(held) ? [undo, destroy] : [destroy]) {
+export async function disposeUntracked(instances: readonly TrackedInstance[], error: unknown): Promise<void> {
+  for (const tracked of instances) {
+    for (const step of isUndoable(tracked) ? [undo, destroy] : [destroy]) {
       try {
-        const result = step(held, error)
+        const result = step(tracked, error)
         if (isThenable(result)) await result
       } catch (failure) {
-        log(held.owner, [failureOf(held, failure)])
+        log(tracked.owner, [failureOf(tracked, failure)])
       }
     }
-    held.disposes = false
-    held.work = 'undone'
+    tracked.disposes = false
+    tracked.work = 'undone'
   }
 }
 
 /** Takes an instance off its scope's list. */
-function unlist(held: Held): void {
-  const { owner } = held
+function unlist(tracked: TrackedInstance): void {
+  const { owner } = tracked
   // The index may end at this entry.
   if (owner.details !== undefined) owner.details.index = undefined
-  if (owner.due === held) owner.due = held.previousDue
-  let newer = owner.held
-  if (newer === held) owner.held = held.previous
-  while (newer !== undefined && newer !== held && newer.previous !== held) newer = newer.previous
-  if (newer !== undefined && newer !== held) newer.previous = held.previous
+  if (owner.due === tracked) owner.due = tracked.previousDue
+  let newer = owner.tracked
+  if (newer === tracked) owner.tracked = tracked.previous
+  while (newer !== undefined && newer !== tracked && newer.previous !== tracked) newer = newer.previous
+  if (newer !== undefined && newer !== tracked) newer.previous = tracked.previous
 }
 
 /** One error unwinds several constructions, innermost first, and their parts may have different owners. */
 let discarding: { readonly error: unknown; readonly work: Promise<void> } | undefined
 
 /** Disposes at once what was made for a construction that has failed. A scope that is ending sees to its own. */
-export function discardParts(newest: Held, error: unknown): void {
-  const parts: Held[] = []
-  for (let part: Held | undefined = newest; part !== undefined; part = part.previousPart) {
+export function discardParts(newest: TrackedInstance, error: unknown): void {
+  const parts: TrackedInstance[] = []
+  for (let part: TrackedInstance | undefined = newest; part !== undefined; part = part.previousPart) {
     if (part.owner.open) parts.push(part)
   }
   const owner = parts.at(-1)?.owner
@@ -202,7 +206,7 @@ export function discardParts(newest: Held, error: unknown): void {
   }
   if (owner === undefined) return
   const inner = discarding?.error === error ? discarding?.work : undefined
-  const dispose = (): Promise<void> => disposeStrays(parts, error)
+  const dispose = (): Promise<void> => disposeUntracked(parts, error)
   const current = { error, work: inner === undefined ? whenFree(owner, dispose) : afterInner(owner, inner, dispose) }
   discarding = current
   void current.work.then(() => {

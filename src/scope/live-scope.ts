@@ -5,26 +5,26 @@ import { type Key, nameOf } from '../declare/keys.js'
 import { ScopeKind } from '../declare/scope-kinds.js'
 import { closed, ended, failedByHand, logs, notSuppliable, suppliedTwice } from '../errors/running.js'
 import { invalidOption } from '../errors/wiring.js'
-import { holdFor, startAfterCommit } from './background.js'
-import { commit, markUncommitted, refuse, uncommittedNames } from './commit.js'
+import { DONE } from '../util/promises.js'
 import { opened, publish } from './diagnostics.js'
 import { dispose } from './disposal.js'
 import { enclosing } from './keyed.js'
-import { DONE } from './promises.js'
 import type { RunOptions, Scope } from './scope.js'
 import {
   callIn,
   Details,
-  type Held,
   type Host,
   NO_SLOTS,
   noteError,
   ownHost,
   type ScopeState,
   type Supplied,
+  type TrackedInstance,
   type View,
 } from './state.js'
-import { checkWork, runUnit } from './unit-of-work.js'
+import { holdFor, startAfterCommit } from './work/background.js'
+import { commit, markUncommitted, refuse, uncommittedNames } from './work/commit.js'
+import { checkWork, runUnit } from './work/run.js'
 
 function checkFunction(method: string, fn: unknown): void {
   if (typeof fn !== 'function') throw invalidOption(`The argument of ${method}()`, 'a function')
@@ -58,8 +58,8 @@ function checkSupply(scope: ScopeState, key: Key, value: unknown): void {
 export class LiveScope implements ScopeState {
   open = true
   slots: unknown[] = NO_SLOTS
-  held: Held | undefined = undefined
-  due: Held | undefined = undefined
+  tracked: TrackedInstance | undefined = undefined
+  due: TrackedInstance | undefined = undefined
   uncommitted = false
   undoable = 0
   busy: Promise<void> | undefined = undefined

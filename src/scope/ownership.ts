@@ -1,7 +1,7 @@
 import { wouldPileUp } from '../errors/running.js'
 import { behindInterception } from '../graph/intercepted.js'
-import { disposeStrays } from './disposal.js'
-import type { Cleanup, Held, ScopeState } from './state.js'
+import { disposeUntracked } from './disposal.js'
+import type { Cleanup, ScopeState, TrackedInstance } from './state.js'
 
 const SHORT_LIST = 16
 const NONE: readonly never[] = []
@@ -17,54 +17,55 @@ export function own(
   owner: ScopeState,
   cleanup: Cleanup,
   value: unknown,
-  previousPart: Held | undefined,
+  previousPart: TrackedInstance | undefined,
   disposes = true,
-): Held {
+): TrackedInstance {
   const { onCommit, onRollback } = cleanup
   // Singletons and keyed scopes never commit, so they have nothing to roll back either.
   const works = (onCommit !== undefined || onRollback !== undefined) && owner.unit !== undefined
   const work = works ? 'unfinished' : 'none'
-  const held: Held = {
+  const tracked: TrackedInstance = {
     value,
     cleanup,
     owner,
     disposes,
     work,
-    previous: owner.held,
+    previous: owner.tracked,
     previousDue: undefined,
     previousPart,
   }
   if (works && onRollback !== undefined) owner.undoable++
   if (owner.open && (owner.parent !== undefined || owner === owner.view.runtime.root)) {
-    owner.held = held
-    return held
+    owner.tracked = tracked
+    return tracked
   }
-  throw turnAway(held)
+  throw disposeUnowned(tracked)
 }
 
-function turnAway(held: Held): Error {
-  const { owner, cleanup } = held
+function disposeUnowned(tracked: TrackedInstance): Error {
+  const { owner, cleanup } = tracked
   const error = owner.open ? wouldPileUp(cleanup.name) : owner.endedError(cleanup.name)
-  void disposeStrays([held], undefined)
+  void disposeUntracked([tracked], undefined)
   return error
 }
 
 /** Whether the scope disposes `value` already: for `binding` if that is given, or else for any. */
 function holds(scope: ScopeState, value: object, binding: object | undefined): boolean {
-  const counts = (held: Held): boolean => held.disposes && (binding === undefined || held.cleanup.binding === binding)
-  let held = scope.held
-  for (let count = 0; held !== undefined && count < SHORT_LIST; held = held.previous, count++) {
-    if (behindInterception(held.value) === value && counts(held)) return true
+  const counts = (tracked: TrackedInstance): boolean =>
+    tracked.disposes && (binding === undefined || tracked.cleanup.binding === binding)
+  let tracked = scope.tracked
+  for (let count = 0; tracked !== undefined && count < SHORT_LIST; tracked = tracked.previous, count++) {
+    if (behindInterception(tracked.value) === value && counts(tracked)) return true
   }
-  if (held === undefined) return false
+  if (tracked === undefined) return false
   const details = scope.ensureDetails()
   details.index ??= { byValue: new Map(), upTo: undefined }
   const { byValue, upTo } = details.index
-  for (let next: Held | undefined = held; next !== undefined && next !== upTo; next = next.previous) {
+  for (let next: TrackedInstance | undefined = tracked; next !== undefined && next !== upTo; next = next.previous) {
     const key = behindInterception(next.value)
     if (next.disposes) byValue.set(key, [...(byValue.get(key) ?? NONE), next])
   }
-  details.index.upTo = held
+  details.index.upTo = tracked
   return byValue.get(value)?.some(counts) === true
 }
 
@@ -87,13 +88,13 @@ export function adopt(
   owner: ScopeState,
   cleanup: Cleanup,
   value: unknown,
-  previousPart: Held | undefined,
+  previousPart: TrackedInstance | undefined,
   passedOn: boolean,
-): Held | undefined {
+): TrackedInstance | undefined {
   const disposes =
     cleanup.onDestroy === undefined
       ? !passedOn && hasIdentity(value) && !belongsToAnother(owner, behindInterception(value))
-      : owner.held === undefined || !hasIdentity(value) || !holds(owner, behindInterception(value), cleanup.binding)
+      : owner.tracked === undefined || !hasIdentity(value) || !holds(owner, behindInterception(value), cleanup.binding)
   const needsEnding = disposes || cleanup.onCommit !== undefined || cleanup.onRollback !== undefined
   return needsEnding ? own(owner, cleanup, value, previousPart, disposes) : previousPart
 }
@@ -104,7 +105,10 @@ export function borrow(borrowed: WeakSet<object>, value: unknown): void {
 }
 
 /** Puts the parts of a finished transient on top of those of the construction that it was made for. */
-export function joinParts(newer: Held | undefined, older: Held | undefined): Held | undefined {
+export function joinParts(
+  newer: TrackedInstance | undefined,
+  older: TrackedInstance | undefined,
+): TrackedInstance | undefined {
   let oldest = newer
   while (oldest?.previousPart !== undefined) oldest = oldest.previousPart
   if (oldest !== undefined) oldest.previousPart = older

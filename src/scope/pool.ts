@@ -1,7 +1,7 @@
 import type { ScopeKind, ScopeOptions } from '../declare/scope-kinds.js'
 import { full } from '../errors/running.js'
+import { LONGEST_TIMER } from '../util/promises.js'
 import { endAndLog } from './disposal.js'
-import { LONGEST_TIMER } from './promises.js'
 import type { KeyedLease, ScopeState } from './state.js'
 
 const DEFAULT_IDLE = 600_000

@@ -27,7 +27,7 @@ export interface Cleanup {
 }
 
 /** An instance that its scope must end. */
-export interface Held {
+export interface TrackedInstance {
   readonly value: unknown
   readonly cleanup: Cleanup
   readonly owner: ScopeState
@@ -36,9 +36,9 @@ export interface Held {
   /** It is `unfinished` until its `onCreate` has run, and `none` if it neither commits nor rolls back. */
   work: 'none' | 'unfinished' | 'due' | 'committed' | 'undone'
   /** The next older instance: of its scope; that is due to commit; that was made for the same construction. */
-  previous: Held | undefined
-  previousDue: Held | undefined
-  previousPart: Held | undefined
+  previous: TrackedInstance | undefined
+  previousDue: TrackedInstance | undefined
+  previousPart: TrackedInstance | undefined
 }
 
 export interface Supplied {
@@ -82,8 +82,9 @@ export class Details {
   leases: KeyedLease[] | undefined = undefined
   /** The instances of nodes whose pair of slots another node has taken. */
   spill: Map<number, unknown> | undefined = undefined
-  /** The entries of a long `held` list by value, from `upTo` back. */
-  index: { readonly byValue: Map<unknown, Held[]>; upTo: Held | undefined } | undefined = undefined
+  /** The entries of a long `tracked` list by value, from `upTo` back. */
+  index: { readonly byValue: Map<unknown, TrackedInstance[]>; upTo: TrackedInstance | undefined } | undefined =
+    undefined
   background: Set<Promise<void>> | undefined = undefined
 
   /** `owned` opened it, so it commits when its parent does. */
@@ -128,8 +129,8 @@ export interface ScopeState extends Scope {
   /** Pairs of a node's id and its instance. */
   slots: unknown[]
   /** The newest instance that needs ending, and the newest that is due to commit. */
-  held: Held | undefined
-  due: Held | undefined
+  tracked: TrackedInstance | undefined
+  due: TrackedInstance | undefined
   /** A commit would have something to do. */
   uncommitted: boolean
   /** How many instances would have to be rolled back. */
@@ -169,7 +170,7 @@ export interface InProgress {
 }
 
 /** Waits for a disposer or a stop hook for as long as closing allows. */
-export type Patience = (name: string, work: PromiseLike<unknown>) => Promise<unknown>
+export type StepTimeout = (name: string, work: PromiseLike<unknown>) => Promise<unknown>
 
 /** What the scopes of one container share. */
 export interface Runtime {
@@ -183,7 +184,7 @@ export interface Runtime {
   readonly current: AsyncLocalStorage<InProgress>
   readonly uses: { readonly current: boolean; readonly persistence: boolean }
   /** Set for the last step of closing. */
-  watchDisposer: Patience | undefined
+  disposerTimeout: StepTimeout | undefined
   logger: FastifyBaseLogger
   app: unknown
 }

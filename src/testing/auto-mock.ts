@@ -6,9 +6,9 @@ import { type Class, type Constructor, type InstanceOf, isClass, isKey, type Key
 import { defineModule } from '../declare/module.js'
 import { notMocked } from '../errors/running.js'
 import { membersOf, parametersOf } from '../graph/class-dependencies.js'
-import { obtain } from '../graph/collections.js'
 import type { GraphOptions } from '../graph/options.js'
-import { ignore } from '../scope/promises.js'
+import { obtain } from '../util/collections.js'
+import { ignore } from '../util/promises.js'
 
 /** A `T` whose methods are mock functions of type `Mock`. */
 export type Mocked<T, Mock> = T extends (...args: never) => unknown

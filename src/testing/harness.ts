@@ -6,8 +6,8 @@ import type { Container, ContainerOptions } from '../container/types.js'
 import type { Module } from '../declare/module.js'
 import { stillOpen } from '../errors/running.js'
 import { fastifyScopes, type ScopesOptions } from '../fastify/plugin.js'
-import { reachable } from '../graph/collections.js'
 import { kindOf } from '../scope/diagnostics.js'
+import { reachable } from '../util/collections.js'
 
 export interface TestAppOptions extends Omit<ScopesOptions, 'module' | 'container'> {
   /** Options for `Fastify()`. */

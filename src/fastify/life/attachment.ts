@@ -3,10 +3,10 @@ import type { RootContainer } from '../../container/container.js'
 import type { ModuleView } from '../../container/view.js'
 import { CONCEALED, untrackedRoute } from '../../errors/running.js'
 import { ScopesError } from '../../errors/scopes-error.js'
-import { obtain } from '../../graph/collections.js'
 import type { Served } from '../../graph/layout.js'
 import { rawSetting } from '../../graph/read-setting.js'
 import type { Runtime } from '../../scope/state.js'
+import { obtain } from '../../util/collections.js'
 import { Sessions } from '../sessions/sessions.js'
 
 /** On a module's Fastify context: where that module is served. */

@@ -2,11 +2,12 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { ModuleView } from '../../container/view.js'
 import { type ScopeKind, SESSION } from '../../declare/scope-kinds.js'
 import { aborted, logs } from '../../errors/running.js'
-import { type CommitListener, commit, settleSuccess, uncommittedNames } from '../../scope/commit.js'
 import { endAndLog } from '../../scope/disposal.js'
 import { LiveScope } from '../../scope/live-scope.js'
-import { needsRollback, rollBack } from '../../scope/rollback.js'
 import { callIn, type Host, noteError, type PersistedState, type ScopeState } from '../../scope/state.js'
+import { type CommitListener, commit, settleSuccess, uncommittedNames } from '../../scope/work/commit.js'
+import { needsRollback, rollBack } from '../../scope/work/rollback.js'
+import { pollWithBackoff } from '../../util/poll.js'
 import type { CommitPoint } from '../reply/commit-point.js'
 import { hasUnreadBody, isLost, isUpgrade, wasCutShort, watchResponse } from '../reply/connection.js'
 import type { Payloads } from '../reply/payloads.js'
@@ -14,7 +15,6 @@ import { endWhenIdle } from '../reply/pipelines.js'
 import { type ReplyFacts, RequestMachine } from '../request/machine.js'
 import { SessionState } from '../sessions/session-state.js'
 import { type Attachment, routeName } from './attachment.js'
-import { patrol } from './patrol.js'
 
 const check = (machine: RequestMachine): void => machine.check()
 
@@ -28,7 +28,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   protected payloads: Payloads | undefined = undefined
   private timeout: unknown = undefined
   private stopWatching: (() => void) | undefined = undefined
-  private stopPatrol: (() => void) | undefined = undefined
+  private stopPolling: (() => void) | undefined = undefined
 
   constructor(
     readonly attachment: Attachment,
@@ -192,7 +192,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   }
 
   protected end(): void {
-    this.stopPatrol?.()
+    this.stopPolling?.()
     this.stopWatching?.()
     this.passErrorToScope()
     void endAndLog(this.scope)
@@ -215,7 +215,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
     const { abandonAfter } = this.attachment
     // Shutdown may have ended the scope itself.
     const look = (): void => (scope.open ? this.check() : this.gaveUp())
-    this.stopPatrol ??= patrol(abandonAfter, look, () => {
+    this.stopPolling ??= pollWithBackoff(abandonAfter, look, () => {
       if (!scope.open) return
       scope.logger.warn(logs.abandoned(this.label, abandonAfter))
       scope.ensureDetails().abort(aborted('abandoned'))

@@ -1,7 +1,7 @@
 import { finished, type Readable } from 'node:stream'
 import type { FastifyReply } from 'fastify'
 import { asError, logs } from '../../errors/running.js'
-import { DONE } from '../../scope/promises.js'
+import { DONE } from '../../util/promises.js'
 import type { RequestMachine } from '../request/machine.js'
 import { breakConnection } from './connection.js'
 import { Gate } from './gate.js'

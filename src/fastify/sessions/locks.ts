@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import type { SessionOptions } from '../../declare/scope-kinds.js'
 import { sessionBusy } from '../../errors/running.js'
-import { ignore, LONGEST_TIMER } from '../../scope/promises.js'
+import { ignore, LONGEST_TIMER } from '../../util/promises.js'
 
 const DEFAULT_MAX_WAIT = 10_000
 const DEFAULT_MAX_WAITING = 256

@@ -1,4 +1,4 @@
-import { ignore } from '../../scope/promises.js'
+import { ignore } from '../../util/promises.js'
 import type { Locking, Release } from './locks.js'
 import type { WatchedStore } from './watched-store.js'
 

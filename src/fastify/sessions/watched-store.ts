@@ -1,7 +1,7 @@
 // @fastify/session saves a session whole, as the request loaded it, and whether or not it still exists. Any request may
 // do that, so it is the store that has to be watched, and not only the requests that use a service.
-import { obtain } from '../../graph/collections.js'
-import { ignore } from '../../scope/promises.js'
+import { obtain } from '../../util/collections.js'
+import { ignore } from '../../util/promises.js'
 import { LoadedSession } from './loaded-session.js'
 import { type Locking, type Release, SessionLocks } from './locks.js'
 import { FIELD, type SessionData, type SessionStore, type StoreCallback } from './session.js'

@@ -2,11 +2,11 @@
 // injects. Fastify has `onRoute` for routes; for the rest this stands in front of the instance's own methods.
 import type { FastifyInstance, RouteOptions } from 'fastify'
 import type { ModuleView } from '../../container/view.js'
-import { obtain } from '../../graph/collections.js'
 import { REQUEST_HOOKS } from '../../graph/controllers.js'
 import { joinPaths } from '../../graph/layout.js'
 import type { PlanNode } from '../../graph/node.js'
 import { type PlannedHook, type PlannedRoute, plannedHook } from '../../graph/route-table.js'
+import { obtain } from '../../util/collections.js'
 import { type Attachment, PLACE, type Placed, type WatchedRoute } from '../life/attachment.js'
 import { disguised, isOptions, isStep, type Options, type Step } from './functions.js'
 import { injectionOf } from './injection.js'

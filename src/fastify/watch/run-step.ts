@@ -1,4 +1,4 @@
-import { isPlainPromise, isThenable } from '../../scope/promises.js'
+import { isPlainPromise, isThenable } from '../../util/promises.js'
 import type { RequestLife } from '../life/request-life.js'
 import type { Step } from './functions.js'
 

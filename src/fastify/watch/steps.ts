@@ -3,7 +3,7 @@
 import type { EventEmitter } from 'node:events'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { Module } from '../../declare/module.js'
-import { ignore, isThenable } from '../../scope/promises.js'
+import { ignore, isThenable } from '../../util/promises.js'
 import type { WatchedRoute } from '../life/attachment.js'
 import { LIFE, type RequestLife, type Tracked } from '../life/request-life.js'
 import { disguised, mayRead, type Step } from './functions.js'

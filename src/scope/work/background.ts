@@ -1,6 +1,6 @@
-import { logs } from '../errors/running.js'
-import { DONE } from './promises.js'
-import { callIn, type ScopeState } from './state.js'
+import { logs } from '../../errors/running.js'
+import { DONE } from '../../util/promises.js'
+import { callIn, type ScopeState } from '../state.js'
 
 /** Keeps a scope, and those that it is nested in, open until `work` settles. `work` must not reject. */
 export function holdFor(scope: ScopeState, work: Promise<unknown>): void {

@@ -1,26 +1,26 @@
-import { type Failure, logs, rolledBack } from '../errors/running.js'
+import { type Failure, logs, rolledBack } from '../../errors/running.js'
+import { ignore } from '../../util/promises.js'
+import { disposerFailed, publish } from '../diagnostics.js'
+import type { ScopeState, TrackedInstance } from '../state.js'
 import { followersOf, refuse } from './commit.js'
-import { disposerFailed, publish } from './diagnostics.js'
-import { ignore } from './promises.js'
-import type { Held, ScopeState } from './state.js'
 
 export function errorOf({ details, parent }: ScopeState): unknown {
   return details?.error ?? (parent?.unit !== undefined && !parent.open ? errorOf(parent) : undefined)
 }
 
-export function failureOf({ cleanup, owner }: Held, error: unknown): Failure {
+export function failureOf({ cleanup, owner }: TrackedInstance, error: unknown): Failure {
   if (disposerFailed.hasSubscribers) publish(disposerFailed, owner, { error, service: cleanup.name })
   return { name: cleanup.name, error }
 }
 
-export const isUndoable = ({ work, cleanup }: Held): boolean =>
+export const isUndoable = ({ work, cleanup }: TrackedInstance): boolean =>
   (work === 'due' || work === 'unfinished') && cleanup.onRollback !== undefined
 
 /** Runs one instance's `onRollback`, which must be undoable. */
-export function undo(held: Held, reason: unknown): unknown {
-  held.work = 'undone'
-  held.owner.undoable--
-  return held.cleanup.onRollback?.(held.value, reason)
+export function undo(tracked: TrackedInstance, reason: unknown): unknown {
+  tracked.work = 'undone'
+  tracked.owner.undoable--
+  return tracked.cleanup.onRollback?.(tracked.value, reason)
 }
 
 export function needsRollback(scope: ScopeState): boolean {
@@ -33,11 +33,11 @@ export async function rollBackOwn(scope: ScopeState, reason: unknown): Promise<F
   const failures: Failure[] = []
   // Were a later commit to go ahead, it would pass for the whole of the work.
   if (scope.undoable > 0) scope.ensureDetails().refusal ??= { reason: reason ?? rolledBack(), byHand: false }
-  for (let held = scope.held; held !== undefined; held = held.previous) {
+  for (let tracked = scope.tracked; tracked !== undefined; tracked = tracked.previous) {
     try {
-      if (isUndoable(held)) await undo(held, reason)
+      if (isUndoable(tracked)) await undo(tracked, reason)
     } catch (error) {
-      failures.push(failureOf(held, error))
+      failures.push(failureOf(tracked, error))
     }
   }
   await scope.details?.persisted?.revert()

@@ -1,16 +1,16 @@
 import type { Callable, Outcome } from '../declare/binding-data.js'
 import { logs, resourceMisused, rolledBack } from '../errors/running.js'
-import { refuse } from './commit.js'
-import { ignore } from './promises.js'
+import { ignore } from '../util/promises.js'
 import type { Cleanup, ScopeState } from './state.js'
+import { refuse } from './work/commit.js'
 
 /** An instance that a library lends to a callback, for `.toResource()`. It is its own {@link Cleanup}. */
-export class Loan implements Cleanup {
+export class CallbackResource implements Cleanup {
   instance: unknown = undefined
   /** `returning`: the promise of `use` has been settled, and the callback has yet to end. */
   private state: 'opening' | 'lent' | 'returning' | 'over' = 'opening'
   /** Settle the promise that the construction waits for. */
-  private opened: (loan: Loan) => void = ignore
+  private opened: (resource: CallbackResource) => void = ignore
   private notOpened: (error: unknown) => void = ignore
   /** The promise of `use`, and what settles it. */
   private used: Promise<void> | undefined = undefined
@@ -26,20 +26,20 @@ export class Loan implements Cleanup {
   ) {}
 
   /** Calls `lend`, and fulfils when that calls `use`. */
-  static open(name: string, owner: ScopeState, lend: Callable, deps: readonly unknown[]): Promise<Loan> {
-    const loan = new Loan(name, owner)
+  static open(name: string, owner: ScopeState, lend: Callable, deps: readonly unknown[]): Promise<CallbackResource> {
+    const resource = new CallbackResource(name, owner)
     return new Promise((resolve, reject) => {
-      loan.opened = resolve
-      loan.notOpened = reject
+      resource.opened = resolve
+      resource.notOpened = reject
       let work: unknown
       try {
-        work = lend((instance: unknown) => loan.use(instance), ...deps)
+        work = lend((instance: unknown) => resource.use(instance), ...deps)
       } catch (error) {
         work = Promise.reject(error)
       }
-      loan.over = Promise.resolve(work).then(
-        () => loan.ended(undefined),
-        (error: unknown) => loan.ended({ error }),
+      resource.over = Promise.resolve(work).then(
+        () => resource.ended(undefined),
+        (error: unknown) => resource.ended({ error }),
       )
     })
   }
@@ -50,7 +50,7 @@ export class Loan implements Cleanup {
 
   onCommit(): Promise<void> | undefined {
     if (this.fault !== undefined) throw this.fault
-    return this.giveBack()
+    return this.release()
   }
 
   async onRollback(_instance: unknown, cause: unknown): Promise<void> {
@@ -64,12 +64,12 @@ export class Loan implements Cleanup {
     })
   }
 
-  /** In a lifetime that never commits, the loan lasts until now. There is an error if its consumer could not be made. */
+  /** In a lifetime that never commits, the resource lasts until now. There is an error if its consumer could not be made. */
   onDestroy(instance: unknown, { error }: Outcome): Promise<void> | undefined {
-    return error === undefined ? this.giveBack() : this.onRollback(instance, error)
+    return error === undefined ? this.release() : this.onRollback(instance, error)
   }
 
-  private giveBack(): Promise<void> | undefined {
+  private release(): Promise<void> | undefined {
     if (this.state !== 'lent') return undefined
     this.state = 'returning'
     this.accept()
@@ -95,7 +95,7 @@ export class Loan implements Cleanup {
 
   private useAgain(): Promise<void> {
     const fault = resourceMisused(this.name, this.used === undefined ? 'unused' : 'twice')
-    if (this.state === 'lent') this.spoil(fault)
+    if (this.state === 'lent') this.lose(fault)
     else this.fault ??= fault
     const refused = Promise.reject(fault)
     refused.catch(ignore)
@@ -103,7 +103,7 @@ export class Loan implements Cleanup {
   }
 
   /** The instance is in use, and its work can no longer be stored. */
-  private spoil(fault: Error): void {
+  private lose(fault: Error): void {
     this.fault ??= fault
     if (this.owner.unit === undefined) this.owner.logger.error({ err: fault, service: this.name }, logs.resourceLost)
     else refuse(this.owner, fault, false)
@@ -114,7 +114,7 @@ export class Loan implements Cleanup {
     this.state = 'over'
     if (state === 'opening') this.notOpened(failure ? failure.error : resourceMisused(this.name, 'unused'))
     else if (state === 'lent') {
-      this.spoil(resourceMisused(this.name, 'early', failure?.error))
+      this.lose(resourceMisused(this.name, 'early', failure?.error))
       this.rejectUse(this.fault)
     } else if (failure !== undefined) throw failure.error
     else if (this.fault !== undefined && this.owner.unit !== undefined) throw this.fault

@@ -1,10 +1,10 @@
-import { logs } from '../errors/running.js'
-import { invalidOption } from '../errors/wiring.js'
+import { logs } from '../../errors/running.js'
+import { invalidOption } from '../../errors/wiring.js'
+import { dispose, endAndLog } from '../disposal.js'
+import type { Scope } from '../scope.js'
+import { callIn, noteError, type ScopeState } from '../state.js'
 import { backgroundOf, hasBackground, holdFor } from './background.js'
 import { commit, isFailedByHand, settleSuccess } from './commit.js'
-import { dispose, endAndLog } from './disposal.js'
-import type { Scope } from './scope.js'
-import { callIn, noteError, type ScopeState } from './state.js'
 
 export function checkWork(work: unknown): void {
   if (typeof work !== 'function') throw invalidOption('The argument of runInScope()', 'a function')

@@ -1,10 +1,10 @@
-interface Store<K, V> {
+interface MapLike<K, V> {
   get(key: K): V | undefined
   set(key: K, value: V): unknown
 }
 
 /** The value under `key`, made and stored first if there is none. */
-export function obtain<K, V>(store: Store<K, V>, key: K, make: () => NoInfer<V>): V {
+export function obtain<K, V>(store: MapLike<K, V>, key: K, make: () => NoInfer<V>): V {
   let value = store.get(key)
   if (value === undefined) {
     value = make()

@@ -2,7 +2,7 @@ const FIRST_POLL = 10
 const SLOWEST_POLL = 1000
 
 /** Calls `look` ever more slowly until it is stopped, and `giveUp` after `limit` milliseconds. Gives what stops it. */
-export function patrol(limit: number, look: () => void, giveUp: () => void): () => void {
+export function pollWithBackoff(limit: number, look: () => void, giveUp: () => void): () => void {
   const deadline = performance.now() + limit
   let timer: NodeJS.Timeout
   const wait = (interval: number): void => {

@@ -1,8 +1,8 @@
-import { logs } from '../errors/running.js'
+import { logs } from '../../errors/running.js'
+import { asPromise, DONE, isThenable } from '../../util/promises.js'
+import { committed, publish } from '../diagnostics.js'
+import { noteError, ownHost, type ScopeState, type TrackedInstance } from '../state.js'
 import { startAfterCommit } from './background.js'
-import { committed, publish } from './diagnostics.js'
-import { asPromise, DONE, isThenable } from './promises.js'
-import { type Held, noteError, ownHost, type ScopeState } from './state.js'
 
 /** Hears how a commit ended, without a promise. It hears of a failure only after `commit` has returned. */
 export interface CommitListener {
@@ -22,12 +22,12 @@ export function markUncommitted(scope: ScopeState): void {
 }
 
 /** Has a finished instance committed with its scope. */
-export function enlist(held: Held): void {
-  const { owner } = held
-  if (held.work !== 'unfinished') return
-  held.work = 'due'
-  held.previousDue = owner.due
-  owner.due = held
+export function enlist(tracked: TrackedInstance): void {
+  const { owner } = tracked
+  if (tracked.work !== 'unfinished') return
+  tracked.work = 'due'
+  tracked.previousDue = owner.due
+  owner.due = tracked
   markUncommitted(owner)
 }
 
@@ -74,9 +74,9 @@ async function fail(scope: ScopeState, error: unknown, listener: Listener): Prom
   listener.commitFailed(error)
 }
 
-function markCommitted(held: Held): void {
-  held.work = 'committed'
-  if (held.cleanup.onRollback !== undefined) held.owner.undoable--
+function markCommitted(tracked: TrackedInstance): void {
+  tracked.work = 'committed'
+  if (tracked.cleanup.onRollback !== undefined) tracked.owner.undoable--
 }
 
 /** Commits newest first. An instance that an `onCommit` makes is the newest, so it goes next. */
@@ -85,14 +85,14 @@ function commitDue(scope: ScopeState, listener: Listener): Promise<void> | undef
     for (;;) {
       const behind = scope.newestChild && followersOf(scope).filter((child) => child.uncommitted)
       if (behind?.length) return commitFollowers(scope, behind, listener)
-      const held = scope.due
-      if (held === undefined) break
+      const tracked = scope.due
+      if (tracked === undefined) break
       throwIfRefused(scope)
-      scope.due = held.previousDue
-      if (held.work !== 'due') continue
-      const result = held.cleanup.onCommit?.(held.value)
-      if (isThenable(result)) return commitAfter(held, result, listener)
-      markCommitted(held)
+      scope.due = tracked.previousDue
+      if (tracked.work !== 'due') continue
+      const result = tracked.cleanup.onCommit?.(tracked.value)
+      if (isThenable(result)) return commitAfter(tracked, result, listener)
+      markCommitted(tracked)
     }
   } catch (error) {
     return fail(scope, error, listener)
@@ -100,18 +100,18 @@ function commitDue(scope: ScopeState, listener: Listener): Promise<void> | undef
   return succeed(scope, listener)
 }
 
-function commitNext(this: Held, listener: Listener): Promise<void> | undefined {
+function commitNext(this: TrackedInstance, listener: Listener): Promise<void> | undefined {
   markCommitted(this)
   return commitDue(this.owner, listener)
 }
 
-function failNext(this: Held, listener: Listener, error: unknown): Promise<void> {
+function failNext(this: TrackedInstance, listener: Listener, error: unknown): Promise<void> {
   return fail(this.owner, error, listener)
 }
 
 // Here and on other paths that every request takes, a bound function is cheaper than a closure.
-const commitAfter = (held: Held, work: PromiseLike<unknown>, listener: Listener): Promise<void> =>
-  asPromise(work).then(commitNext.bind(held, listener), failNext.bind(held, listener))
+const commitAfter = (tracked: TrackedInstance, work: PromiseLike<unknown>, listener: Listener): Promise<void> =>
+  asPromise(work).then(commitNext.bind(tracked, listener), failNext.bind(tracked, listener))
 
 /** Runs what must come before the scope's own instances, then commits those. */
 function commitBehind(scope: ScopeState, earlier: () => Promise<void>, listener: Listener): Promise<void> {
@@ -167,8 +167,8 @@ function commitWithDetails(scope: ScopeState, listener: Listener): Promise<void>
 /** The services that a commit would store something of. */
 export function uncommittedNames(scope: ScopeState): string[] {
   const names = [...followersOf(scope).flatMap(uncommittedNames), ...(scope.details?.persisted?.unsaved ?? [])]
-  for (let held = scope.due; held !== undefined; held = held.previousDue) {
-    if (held.work === 'due' && held.cleanup.onCommit !== undefined) names.push(held.cleanup.name)
+  for (let tracked = scope.due; tracked !== undefined; tracked = tracked.previousDue) {
+    if (tracked.work === 'due' && tracked.cleanup.onCommit !== undefined) names.push(tracked.cleanup.name)
   }
   return [...new Set(names)]
 }

@@ -1,13 +1,13 @@
 import type { FastifyBaseLogger } from 'fastify'
 import { logs } from '../errors/running.js'
-import { LONGEST_TIMER } from '../scope/promises.js'
+import { LONGEST_TIMER } from '../util/promises.js'
 import type { Deadline } from './deadline.js'
 
 /** Once the deadline has passed, a step has this long before it counts as hanging. */
 const BRIEF = 250
 
 /** Waits for one step of closing. It names the step if that outlasts the deadline, and gives it up after `limit`. */
-export function waitPatiently(
+export function waitWithTimeout(
   name: string,
   work: PromiseLike<unknown>,
   deadline: Deadline,
