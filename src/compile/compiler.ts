@@ -1,5 +1,5 @@
 import { unfinished } from '../errors/running.js'
-import { asyncSourceOf } from '../graph/check-structure.js'
+import { asyncSourceOf } from '../graph/check/structure.js'
 import { isGlobal, isScoped } from '../graph/lifetimes.js'
 import { type PlanNode, stepsOf } from '../graph/node.js'
 import type { Plan } from '../graph/plan.js'

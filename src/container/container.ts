@@ -9,7 +9,7 @@ import { markAsOurs } from '../errors/copies.js'
 import { aborted, disposalFailed, type Failure, logs } from '../errors/running.js'
 import type { ScopesError } from '../errors/scopes-error.js'
 import { invalidOption } from '../errors/wiring.js'
-import { type Description, describe } from '../graph/describe.js'
+import { type Description, describe } from '../graph/describe/describe.js'
 import { unknownOptions } from '../graph/options.js'
 import { Plan } from '../graph/plan.js'
 import { kindOf } from '../scope/diagnostics.js'
@@ -72,7 +72,7 @@ export class RootContainer implements Container {
     const runtime = {
       root: undefined as unknown as ScopeState,
       keyed: new KeyedScopes(this.plan.within),
-      suppliable: this.plan.catalogue.registry.suppliable,
+      suppliable: this.plan.lookup.registry.suppliable,
       borrowed: new WeakSet<object>(),
       current: new AsyncLocalStorage<InProgress>(),
       uses: this.plan.uses,

@@ -2,7 +2,7 @@ import type { FastifyBaseLogger } from 'fastify'
 import type { Dependency, Resolved } from '../declare/dependencies.js'
 import type { Key } from '../declare/keys.js'
 import type { ScopeKind } from '../declare/scope-kinds.js'
-import type { Description } from '../graph/describe.js'
+import type { Description } from '../graph/describe/describe.js'
 import type { GraphOptions } from '../graph/options.js'
 import type { RunOptions, Scope } from '../scope/scope.js'
 

@@ -1,7 +1,7 @@
 import { type ErrorCode, ScopesError } from './scopes-error.js'
 
 /** One line of a drawn dependency path. */
-export interface Step {
+export interface PathStep {
   readonly name: string
   readonly lifetime: string
   readonly module?: string | undefined
@@ -9,9 +9,9 @@ export interface Step {
 
 const SHOWN_AT_EACH_END = 6
 
-function draw(steps: readonly Step[]): string {
+function draw(steps: readonly PathStep[]): string {
   const hidden = steps.length - 2 * SHOWN_AT_EACH_END
-  const gap: Step = { name: `… ${hidden} more`, lifetime: '' }
+  const gap: PathStep = { name: `… ${hidden} more`, lifetime: '' }
   const shown = hidden > 1 ? [...steps.slice(0, SHOWN_AT_EACH_END), gap, ...steps.slice(-SHOWN_AT_EACH_END)] : steps
   const rows = shown.map((step, depth) => ({
     ...step,
@@ -28,7 +28,7 @@ function draw(steps: readonly Step[]): string {
 }
 
 /** An error in the house style: what is wrong, the path to it, the fix. */
-export function fault(code: ErrorCode, what: string, steps: readonly Step[], fix: string): ScopesError {
+export function fault(code: ErrorCode, what: string, steps: readonly PathStep[], fix: string): ScopesError {
   const parts = steps.length > 0 ? [what, draw(steps), fix] : [what, fix]
   return new ScopesError(code, parts.join('\n\n'), { path: steps.map((step) => step.name) })
 }

@@ -1,17 +1,17 @@
 // The text of every fault that only shows while the application runs.
-import { fault, type Step } from './path.js'
+import { fault, type PathStep } from './path.js'
 import { type ErrorCode, messageOf, ScopesError } from './scopes-error.js'
 
 const about = (code: ErrorCode, name: string, message: string): ScopesError =>
   new ScopesError(code, message, { path: [name] })
 
-export function unfinished(path: readonly Step[]): ScopesError {
+export function unfinished(path: readonly PathStep[]): ScopesError {
   const what = `${path.at(-1)?.name} is made asynchronously and is not ready yet.`
   return fault('FST_SCOPES_ASYNC', what, path, 'Use `await resolveAsync()` in place of resolve().')
 }
 
-export function needsScope(path: readonly Step[]): ScopesError {
-  const last = path.at(-1) as Step
+export function needsScope(path: readonly PathStep[]): ScopesError {
+  const last = path.at(-1) as PathStep
   const what = `${last.name} (${last.lifetime}) belongs in a scope, but was asked of the container.`
   return fault('FST_SCOPES_NO_SCOPE', what, path, 'Resolve it from request.scope, or inside container.runInScope().')
 }

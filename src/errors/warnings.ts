@@ -1,8 +1,8 @@
 // The text of what boot finds and lets pass. The option `strict` makes an error of each warning; advice stays advice.
-import { fault, type Step } from './path.js'
+import { fault, type PathStep } from './path.js'
 import type { ScopesError } from './scopes-error.js'
 
-type Path = readonly Step[]
+type Path = readonly PathStep[]
 
 const nameOf = (path: Path): string | undefined => path.at(-1)?.name
 

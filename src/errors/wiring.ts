@@ -1,9 +1,9 @@
 // The text of every fault that boot can find.
 import { isFromAnotherCopy } from './copies.js'
-import { fault, type Step } from './path.js'
+import { fault, type PathStep } from './path.js'
 import { messageOf, ScopesError } from './scopes-error.js'
 
-type Path = readonly Step[]
+type Path = readonly PathStep[]
 
 export function invalidGraph(problems: readonly ScopesError[]): ScopesError {
   const count = problems.length === 1 ? '1 wiring problem' : `${problems.length} wiring problems`
@@ -58,7 +58,7 @@ export function ambiguous(asker: Asker, owners: readonly string[], path: Path): 
   return fault('FST_SCOPES_AMBIGUOUS', what, path, fix)
 }
 
-export function duplicate(step: Step): ScopesError {
+export function duplicate(step: PathStep): ScopesError {
   const fix = 'Remove one, or say what the second means: .named(), .append(), .ifMissing(), .replace() or .when().'
   return fault('FST_SCOPES_DUPLICATE', `Module ${step.module} binds ${step.name} twice.`, [step], fix)
 }
@@ -73,7 +73,7 @@ export function emptyExport(key: string, module: string): ScopesError {
   return fault('FST_SCOPES_MISSING', what, [{ name: key, lifetime: '', module }], 'Provide it, or drop the export.')
 }
 
-export function nothingToDecorate(step: Step): ScopesError {
+export function nothingToDecorate(step: PathStep): ScopesError {
   const what = `Module ${step.module} decorates ${step.name}, but sees no binding of it.`
   return fault('FST_SCOPES_MISSING', what, [step], 'Bind the key, or import a module that exports it.')
 }
@@ -84,15 +84,15 @@ export function cycle(path: Path): ScopesError {
 }
 
 export function captive(path: Path, ends: string, reachable: boolean): ScopesError {
-  const [holder, next] = path as [Step, Step]
-  const held = path.at(-1) as Step
+  const [holder, next] = path as [PathStep, PathStep]
+  const held = path.at(-1) as PathStep
   const what = `${holder.name} (${holder.lifetime}) would keep ${held.name} (${held.lifetime}) after its ${ends} ends.`
   const fix = `Make ${holder.name} per ${ends}${reachable ? `, or inject current(${next.name})` : ''}.`
   return fault('FST_SCOPES_CAPTIVE', what, path, fix)
 }
 
 export function pilingUp(path: Path, made: string): ScopesError {
-  const holder = path[0] as Step
+  const holder = path[0] as PathStep
   const what = `${holder.name} (${holder.lifetime}) would pile up a ${path.at(-1)?.name} to dispose each time one is made.`
   return fault('FST_SCOPES_CAPTIVE', what, path, `Inject owned(${made}), and dispose each one when done with it.`)
 }
@@ -206,7 +206,7 @@ export function misuse(kind: Misuse, path: Path): ScopesError {
   return fault('FST_SCOPES_INVALID_BINDING', `${path.at(-1)?.name} ${what}.`, path, fix)
 }
 
-export function unusedOverride(step: Step): ScopesError {
+export function unusedOverride(step: PathStep): ScopesError {
   const fix = 'Check the key and its name, or remove the override.'
   return fault('FST_SCOPES_UNUSED_OVERRIDE', `The override of ${step.name} matches no binding.`, [step], fix)
 }

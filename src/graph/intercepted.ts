@@ -1,7 +1,7 @@
 import type { Callable } from '../declare/binding-data.js'
 import type { Call, Interceptor } from '../declare/interception.js'
 import type { Key } from '../declare/keys.js'
-import { isClassSyntax } from './class-syntax.js'
+import { isClassSyntax } from './collect/class-syntax.js'
 
 interface Interception {
   readonly target: object

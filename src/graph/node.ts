@@ -2,9 +2,9 @@ import type { BindingData, Member, Persistence } from '../declare/binding-data.j
 import type { Deferral } from '../declare/dependencies.js'
 import type { Key } from '../declare/keys.js'
 import type { ScopeKind } from '../declare/scope-kinds.js'
-import type { Step } from '../errors/path.js'
+import type { PathStep } from '../errors/path.js'
+import type { Provider } from './collect/provider.js'
 import { captionOf, type Need, type PlannedLifetime } from './lifetimes.js'
-import type { Provider } from './provider.js'
 
 /** Makes an instance from the node's first `arity` dependencies; the rest go to its `members`. */
 export interface Build {
@@ -63,7 +63,7 @@ export class PlanNode {
   lifetime: PlannedLifetime = 'transient'
   provider: Provider | undefined = undefined
   /** How a path shows it. The nodes behind `lazy`, `all` and the like have none, and are left out. */
-  step: Step | undefined = undefined
+  step: PathStep | undefined = undefined
   /** The first node found to depend on it, for drawing a path down to it. */
   consumer: PlanNode | undefined = undefined
   /** What it demands of its consumer's scope, and through which dependency. */
@@ -109,16 +109,16 @@ export class PlanNode {
   }
 }
 
-export function stepOf({ label, data, module }: Provider, lifetime: PlannedLifetime): Step {
+export function stepOf({ label, data, module }: Provider, lifetime: PlannedLifetime): PathStep {
   const { type } = data.source
   const passive = type === 'alias' || type === 'supplied' || (type === 'value' && data.lifetime === undefined)
   return { name: label, lifetime: passive ? type : captionOf(lifetime), module: module.name }
 }
 
-export const stepsOf = (nodes: readonly PlanNode[]): Step[] => nodes.flatMap((node) => node.step ?? [])
+export const stepsOf = (nodes: readonly PlanNode[]): PathStep[] => nodes.flatMap((node) => node.step ?? [])
 
 /** From an outermost consumer down to `node`. */
-export function pathTo(node: PlanNode | undefined): Step[] {
+export function pathTo(node: PlanNode | undefined): PathStep[] {
   const trail = new Set<PlanNode>()
   for (let next = node; next !== undefined && !trail.has(next); next = next.consumer) trail.add(next)
   return stepsOf([...trail].reverse())

@@ -2,31 +2,31 @@ import type { Dependency } from '../declare/dependencies.js'
 import { type Class, type Key, nameOf } from '../declare/keys.js'
 import { MODULE_HOOKS, Module, type ModuleHook, type Route } from '../declare/module.js'
 import { checkSessionOptions, type ScopeKind, SESSION } from '../declare/scope-kinds.js'
-import type { Step } from '../errors/path.js'
+import type { PathStep } from '../errors/path.js'
 import type { ScopesError } from '../errors/scopes-error.js'
 import { duplicateState, invalidGraph, invalidOption, wrongEntry } from '../errors/wiring.js'
 import { obtain, reachable } from '../util/collections.js'
-import { Catalogue } from './catalogue.js'
-import { checkGuards } from './check-guards.js'
-import { checkLifetimes } from './check-lifetimes.js'
-import { checkStructure } from './check-structure.js'
-import { type RouteGroup, routesOf } from './controllers.js'
-import { joinPaths, layOut, modulesOf, type Served } from './layout.js'
+import { checkGuards } from './check/guards.js'
+import { checkLifetimes } from './check/lifetimes.js'
+import { identityOf, Problems } from './check/problems.js'
+import { checkStructure } from './check/structure.js'
+import { type RouteGroup, routesOf } from './collect/controllers.js'
+import { joinPaths, layOut, modulesOf, type Served } from './collect/layout.js'
+import { argumentsOf, checkAbstract, type Wanted } from './collect/recipe.js'
+import { hooksIn, RouteTable } from './describe/route-table.js'
 import type { Within } from './lifetimes.js'
-import { BUILT_INS, Linker } from './linker.js'
+import { BindingLookup } from './link/binding-lookup.js'
+import { BUILT_INS, Linker } from './link/linker.js'
+import { Nodes } from './link/nodes.js'
+import { siteIn } from './link/site.js'
 import { listOp, type PlanNode } from './node.js'
-import { Nodes } from './nodes.js'
 import type { GraphOptions } from './options.js'
-import { identityOf, Problems } from './problems.js'
-import { argumentsOf, checkAbstract, type Wanted } from './recipe.js'
-import { hooksIn, RouteTable } from './route-table.js'
-import { siteIn } from './site.js'
 
 /** The whole application as one flat, checked graph. Making it constructs nothing. */
 export class Plan {
   /** Imports before their importers. */
   readonly modules: readonly Module[]
-  readonly catalogue: Catalogue
+  readonly lookup: BindingLookup
   readonly served: Served
   readonly routeGroups = new Map<Module, readonly RouteGroup[]>()
   /** What a route of a module resolves: its controller, or a list of that and the route's own dependencies. */
@@ -53,9 +53,9 @@ export class Plan {
     checkSessionOptions(options.session ?? {})
     this.within = (kind: ScopeKind) => (kind === SESSION ? options.session : kind.options)?.within
     this.modules = modulesOf(root)
-    this.catalogue = new Catalogue(root, this.modules, options, this.#problems)
-    this.#nodes = new Nodes(this.catalogue, options, this.#problems)
-    this.#linker = new Linker(this.catalogue, this.#nodes, options, this.#problems)
+    this.lookup = new BindingLookup(root, this.modules, options, this.#problems)
+    this.#nodes = new Nodes(this.lookup, options, this.#problems)
+    this.#linker = new Linker(this.lookup, this.#nodes, options, this.#problems)
     this.served = layOut(root)
 
     this.#addRoutes()
@@ -67,7 +67,7 @@ export class Plan {
       }
     }
     this.#linker.drain()
-    const { registry, visibility, layers } = this.catalogue
+    const { registry, visibility, layers } = this.lookup
     for (const provider of registry.providers) {
       const { module, key, data } = provider
       if (data.clash === 'ifMissing' && !visibility.sight(module, key).has(provider)) continue
@@ -81,7 +81,7 @@ export class Plan {
 
   /** Whether any scope can ever have something to commit. */
   get mayCommit(): boolean {
-    return this.catalogue.registry.commits || this.options.fallback !== undefined
+    return this.lookup.registry.commits || this.options.fallback !== undefined
   }
 
   /** What would stop the boot under `strict`. */
@@ -112,15 +112,15 @@ export class Plan {
   }
 
   has(module: Module, key: Key): boolean {
-    const found = this.catalogue.choose(key, undefined, { module, consumer: undefined, ancestors: [] })
-    return found.length > 0 || BUILT_INS.has(key) || this.catalogue.fallback(key, module, false) !== undefined
+    const found = this.lookup.choose(key, undefined, { module, consumer: undefined, ancestors: [] })
+    return found.length > 0 || BUILT_INS.has(key) || this.lookup.fallback(key, module, false) !== undefined
   }
 
   /** Ends boot, throwing one report of every fault. */
   seal(otherFaults: readonly ScopesError[] = [], strict = this.options.strict): void {
-    if (!this.catalogue.sealed) {
-      this.catalogue.sealed = true
-      this.catalogue.registry.reportUnusedOverrides()
+    if (!this.lookup.sealed) {
+      this.lookup.sealed = true
+      this.lookup.registry.reportUnusedOverrides()
       this.#checkStateNames()
       this.#faults.push(...this.#problems.take())
       this.warn(checkGuards(this.served, (place) => this.routes.namesAt(place)))
@@ -163,7 +163,7 @@ export class Plan {
     for (const module of this.modules) {
       this.routeGroups.set(module, routesOf(module, this.#problems))
       const controllers = new Set<Class>(routesIn(module).map((route) => route.controller))
-      for (const controller of controllers) this.catalogue.addController(module, controller)
+      for (const controller of controllers) this.lookup.addController(module, controller)
     }
     for (const module of this.modules) {
       this.routeNodes.set(module, new Map(routesIn(module).map((route) => [route, this.#routeNode(module, route)])))
@@ -206,10 +206,10 @@ export class Plan {
   }
 
   #checkStateNames(): void {
-    const owners = new Map<string, Step[]>()
+    const owners = new Map<string, PathStep[]>()
     for (const { persistence, provider, step } of this.nodes) {
       if (persistence !== undefined && !provider?.isTemplate)
-        obtain(owners, persistence.name, () => []).push(step as Step)
+        obtain(owners, persistence.name, () => []).push(step as PathStep)
     }
     for (const [name, steps] of owners) if (steps.length > 1) this.#problems.add(duplicateState(name, steps))
   }

@@ -2,7 +2,7 @@
 import { parseArgs } from 'node:util'
 import { command, HELP } from '../errors/command.js'
 import { messageOf } from '../errors/scopes-error.js'
-import type { Description } from '../graph/describe.js'
+import type { Description } from '../graph/describe/describe.js'
 import { toDot, toMermaid } from './diagrams.js'
 import { loadModule } from './load-module.js'
 import { toRouteList } from './route-list.js'

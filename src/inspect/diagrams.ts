@@ -1,4 +1,4 @@
-import type { BindingDescription, Description } from '../graph/describe.js'
+import type { BindingDescription, Description } from '../graph/describe/describe.js'
 
 const bindingsByModule = ({ modules, bindings }: Description): [number, string, BindingDescription[]][] => {
   const groups = modules.map(({ id, name }): [number, string, BindingDescription[]] => [id, name, []])

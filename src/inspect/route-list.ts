@@ -1,4 +1,4 @@
-import type { RouteDescription } from '../graph/describe.js'
+import type { RouteDescription } from '../graph/describe/describe.js'
 
 /** A name must not be able to start a line of its own, or to steer the terminal. */
 const plain = (text: string): string => text.replace(/\p{Cc}/gu, ' ')

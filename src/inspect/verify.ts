@@ -1,5 +1,5 @@
 import type { Module } from '../declare/module.js'
-import { type Description, describe } from '../graph/describe.js'
+import { type Description, describe } from '../graph/describe/describe.js'
 import { type GraphOptions, unknownOptions } from '../graph/options.js'
 import { Plan } from '../graph/plan.js'
 

@@ -2,10 +2,10 @@
 // injects. Fastify has `onRoute` for routes; for the rest this stands in front of the instance's own methods.
 import type { FastifyInstance, RouteOptions } from 'fastify'
 import type { ModuleView } from '../../container/view.js'
-import { REQUEST_HOOKS } from '../../graph/controllers.js'
-import { joinPaths } from '../../graph/layout.js'
+import { REQUEST_HOOKS } from '../../graph/collect/controllers.js'
+import { joinPaths } from '../../graph/collect/layout.js'
+import { type PlannedHook, type PlannedRoute, plannedHook } from '../../graph/describe/route-table.js'
 import type { PlanNode } from '../../graph/node.js'
-import { type PlannedHook, type PlannedRoute, plannedHook } from '../../graph/route-table.js'
 import { obtain } from '../../util/collections.js'
 import { type Attachment, PLACE, type Placed, type WatchedRoute } from '../life/attachment.js'
 import { disguised, isOptions, isStep, type Options, type Step } from './functions.js'

@@ -3,7 +3,7 @@
 // behind a relay, which does nothing more than call it unless the plugin has been registered for the request's route.
 import { hasSubscribers, subscribe } from 'node:diagnostics_channel'
 import type { FastifyInstance, FastifyRequest } from 'fastify'
-import { type PlannedHook, plannedHook } from '../../graph/route-table.js'
+import { type PlannedHook, plannedHook } from '../../graph/describe/route-table.js'
 import { obtain } from '../../util/collections.js'
 import { disguised, isStep, type Step } from './functions.js'
 import { stayInFront } from './stand-in-front.js'

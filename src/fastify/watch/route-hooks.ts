@@ -1,6 +1,6 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { ModuleView } from '../../container/view.js'
-import { REQUEST_HOOKS } from '../../graph/controllers.js'
+import { REQUEST_HOOKS } from '../../graph/collect/controllers.js'
 import type { PlanNode } from '../../graph/node.js'
 import type { WatchedRoute } from '../life/attachment.js'
 import { isStep, type Options, type Step } from './functions.js'

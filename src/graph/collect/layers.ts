@@ -1,21 +1,21 @@
-import { bindingData, type Callable, type Condition } from '../declare/binding-data.js'
-import { familyOf, genericOf, isKey, type Key } from '../declare/keys.js'
-import { SESSION } from '../declare/scope-kinds.js'
-import { nothingToDecorate } from '../errors/wiring.js'
-import { obtain } from '../util/collections.js'
-import { intercepted, interceptedAlias } from './intercepted.js'
-import type { PlannedLifetime } from './lifetimes.js'
-import type { Problems } from './problems.js'
+import { bindingData, type Callable, type Condition } from '../../declare/binding-data.js'
+import { familyOf, genericOf, isKey, type Key } from '../../declare/keys.js'
+import { SESSION } from '../../declare/scope-kinds.js'
+import { nothingToDecorate } from '../../errors/wiring.js'
+import { obtain } from '../../util/collections.js'
+import type { Problems } from '../check/problems.js'
+import { intercepted, interceptedAlias } from '../intercepted.js'
+import type { PlannedLifetime } from '../lifetimes.js'
+import { BindingIndex } from '../link/binding-index.js'
+import type { Visibility } from '../link/visibility.js'
 import { inOrder, Provider } from './provider.js'
 import type { Registry } from './registry.js'
-import { Sight } from './sight.js'
-import type { Visibility } from './visibility.js'
 
 /** Wraps each binding in its decorators, then in the interception rules that match it. */
 export class Layers {
   readonly #outermost = new Map<Provider, Map<Key, Provider>>()
   /** By key: those of its collection, and the others. */
-  readonly #decorators = new Map<Key, { readonly members: Provider[]; readonly others: Sight }>()
+  readonly #decorators = new Map<Key, { readonly members: Provider[]; readonly others: BindingIndex }>()
   readonly #lifetimes = new Map<Provider, PlannedLifetime>()
   readonly #used = new Set<Provider>()
 
@@ -24,7 +24,10 @@ export class Layers {
     private readonly visibility: Visibility,
   ) {
     for (const decorator of registry.decorators) {
-      const { members, others } = obtain(this.#decorators, decorator.key, () => ({ members: [], others: new Sight() }))
+      const { members, others } = obtain(this.#decorators, decorator.key, () => ({
+        members: [],
+        others: new BindingIndex(),
+      }))
       if (decorator.data.clash === 'append') members.push(decorator)
       else others.add(decorator)
     }

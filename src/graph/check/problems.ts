@@ -1,8 +1,8 @@
-import type { Step } from '../errors/path.js'
-import type { ScopesError } from '../errors/scopes-error.js'
-import { type PlanNode, pathTo } from './node.js'
+import type { PathStep } from '../../errors/path.js'
+import type { ScopesError } from '../../errors/scopes-error.js'
+import { type PlanNode, pathTo } from '../node.js'
 
-export type Describe = (path: readonly Step[]) => ScopesError
+export type Describe = (path: readonly PathStep[]) => ScopesError
 
 /** The same for one fault, whatever path has led to it. */
 export function identityOf({ message }: ScopesError): string {

@@ -1,7 +1,7 @@
-import { familyOf, genericOf, isKey, type Key, nameOf } from '../declare/keys.js'
-import { Module, ServicesOnly } from '../declare/module.js'
-import type { Step } from '../errors/path.js'
-import type { ScopesError } from '../errors/scopes-error.js'
+import { familyOf, genericOf, isKey, type Key, nameOf } from '../../declare/keys.js'
+import { Module, ServicesOnly } from '../../declare/module.js'
+import type { PathStep } from '../../errors/path.js'
+import type { ScopesError } from '../../errors/scopes-error.js'
 import {
   type Asker,
   emptyExport,
@@ -10,20 +10,20 @@ import {
   notExported,
   notImported,
   wrongEntry,
-} from '../errors/wiring.js'
-import { obtain, reachable } from '../util/collections.js'
-import { importsOf } from './layout.js'
-import type { Problems } from './problems.js'
-import type { Provider } from './provider.js'
-import type { Registry } from './registry.js'
-import { Sight } from './sight.js'
+} from '../../errors/wiring.js'
+import { obtain, reachable } from '../../util/collections.js'
+import type { Problems } from '../check/problems.js'
+import { importsOf } from '../collect/layout.js'
+import type { Provider } from '../collect/provider.js'
+import type { Registry } from '../collect/registry.js'
+import { BindingIndex } from './binding-index.js'
 
-const NOTHING = new Sight()
+const NOTHING = new BindingIndex()
 
 /** The bindings that no rival of a higher rank hides. */
-function strongest(providers: readonly Provider[], rank: (provider: Provider) => number): Sight {
-  const all = new Sight(new Set(providers))
-  return new Sight(all.all.filter((one) => !all.rivalsOf(one).some((other) => rank(other) > rank(one))))
+function strongest(providers: readonly Provider[], rank: (provider: Provider) => number): BindingIndex {
+  const all = new BindingIndex(new Set(providers))
+  return new BindingIndex(all.all.filter((one) => !all.rivalsOf(one).some((other) => rank(other) > rank(one))))
 }
 
 /** Which bindings each module sees. Lookups go by key, so their cost does not grow with what else is exported. */
@@ -33,8 +33,8 @@ export class Visibility {
   readonly #sources = new Map<Module, Set<Module>>()
   readonly #globals: Set<Module>
   /** With and without the exports of global modules. */
-  readonly #seen = new Map<Module, WeakMap<Key, Sight>>()
-  readonly #seenLocally = new Map<Module, WeakMap<Key, Sight>>()
+  readonly #seen = new Map<Module, WeakMap<Key, BindingIndex>>()
+  readonly #seenLocally = new Map<Module, WeakMap<Key, BindingIndex>>()
   #byName: Map<string, Provider> | undefined
 
   constructor(
@@ -53,7 +53,7 @@ export class Visibility {
   }
 
   /** The bindings of `key` in sight of `module`. Its own hide its imports', and both hide those of global modules. */
-  sight(module: Module, key: Key): Sight {
+  sight(module: Module, key: Key): BindingIndex {
     const local = this.#localSight(module, key)
     if (this.#globals.size === 0) return local
     const seen = obtain(this.#seen, module, () => new WeakMap())
@@ -91,7 +91,7 @@ export class Visibility {
   }
 
   /** Why `module` has no binding of `key` to use. */
-  explain(module: Module, key: Key, name: string | undefined, asker: Asker, path: readonly Step[]): ScopesError {
+  explain(module: Module, key: Key, name: string | undefined, asker: Asker, path: readonly PathStep[]): ScopesError {
     const family = familyOf(key)
     const inSight = family.flatMap((member) => this.sight(module, member).all)
     const hidden = family
@@ -114,7 +114,7 @@ export class Visibility {
     return missing(asker, near, path)
   }
 
-  #localSight(module: Module, key: Key): Sight {
+  #localSight(module: Module, key: Key): BindingIndex {
     const seen = obtain(this.#seenLocally, module, () => new WeakMap())
     return obtain(seen, key, () => {
       const own = this.registry.bound.get(key)?.get(module) ?? NOTHING

@@ -1,14 +1,14 @@
 import 'reflect-metadata'
-import { annotationsOf } from '../declare/annotations.js'
-import type { Member } from '../declare/binding-data.js'
-import { type Class, isClass, lineage, nameOf } from '../declare/keys.js'
-import { hiddenParameters } from '../errors/warnings.js'
-import { shortList, undeclared, untyped, wrongEntry } from '../errors/wiring.js'
+import { annotationsOf } from '../../declare/annotations.js'
+import type { Member } from '../../declare/binding-data.js'
+import { type Class, isClass, lineage, nameOf } from '../../declare/keys.js'
+import { hiddenParameters } from '../../errors/warnings.js'
+import { shortList, undeclared, untyped, wrongEntry } from '../../errors/wiring.js'
+import type { Describe } from '../check/problems.js'
+import type { GraphOptions } from '../options.js'
 import { callsParentItself, hidesParameters, isClassSyntax } from './class-syntax.js'
-import type { GraphOptions } from './options.js'
-import type { Describe } from './problems.js'
 
-export interface Report {
+export interface Reporter {
   fault(describe: Describe): void
   warn(describe: Describe): void
 }
@@ -43,7 +43,7 @@ function isOpaque(type: Class): boolean {
   return wrapped === undefined || arityOf(wrapped as Class) > 0 || 'inject' in wrapped
 }
 
-function complete(type: Class, list: unknown, report: Report): readonly unknown[] {
+function complete(type: Class, list: unknown, report: Reporter): readonly unknown[] {
   if (!Array.isArray(list)) {
     report.fault((path) => wrongEntry(`the dependency list of ${nameOf(type)}`, 'an array', list, path))
     return []
@@ -53,7 +53,7 @@ function complete(type: Class, list: unknown, report: Report): readonly unknown[
   return list
 }
 
-function annotated(type: Class, options: GraphOptions, report: Report): readonly unknown[] | undefined {
+function annotated(type: Class, options: GraphOptions, report: Reporter): readonly unknown[] | undefined {
   const types: unknown[] | undefined = Reflect.getOwnMetadata('design:paramtypes', type)
   const named = new Map<number, unknown>(annotationsOf(type)?.parameters)
   options.injectionPoints?.(type)?.parameters?.forEach((dependency, index) => {
@@ -74,7 +74,12 @@ function annotated(type: Class, options: GraphOptions, report: Report): readonly
 }
 
 /** What to pass to a class's constructor: the binding's list, else `static inject`, else its decorators. */
-export function parametersOf(type: Class, listed: unknown, options: GraphOptions, report: Report): readonly unknown[] {
+export function parametersOf(
+  type: Class,
+  listed: unknown,
+  options: GraphOptions,
+  report: Reporter,
+): readonly unknown[] {
   // An empty list at the binding is deliberate: a foreign class whose parameters are all optional.
   if (listed !== undefined)
     return Array.isArray(listed) && listed.length === 0 ? listed : complete(type, listed, report)

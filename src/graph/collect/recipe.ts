@@ -1,13 +1,13 @@
-import { type Callable, commits, type Member } from '../declare/binding-data.js'
-import { type Class, isClass, lineage, nameOf, Token } from '../declare/keys.js'
-import { SESSION } from '../declare/scope-kinds.js'
-import { commitsWithoutLifetime, notAwaited, probablyAbstract } from '../errors/warnings.js'
-import { type Misuse, misuse, wrongEntry } from '../errors/wiring.js'
-import { membersOf, parametersOf, type Report } from './class-dependencies.js'
+import { type Callable, commits, type Member } from '../../declare/binding-data.js'
+import { type Class, isClass, lineage, nameOf, Token } from '../../declare/keys.js'
+import { SESSION } from '../../declare/scope-kinds.js'
+import { commitsWithoutLifetime, notAwaited, probablyAbstract } from '../../errors/warnings.js'
+import { type Misuse, misuse, wrongEntry } from '../../errors/wiring.js'
+import type { Problems } from '../check/problems.js'
+import { type Build, type Op, stepOf } from '../node.js'
+import type { GraphOptions } from '../options.js'
+import { membersOf, parametersOf, type Reporter } from './class-dependencies.js'
 import { isEmptyClass } from './class-syntax.js'
-import { type Build, type Op, stepOf } from './node.js'
-import type { GraphOptions } from './options.js'
-import type { Problems } from './problems.js'
 import type { Provider } from './provider.js'
 
 /** One dependency as it was declared, not yet known to be valid. */
@@ -43,7 +43,7 @@ export function isDisposable(op: Op): boolean {
 
 const isAsync = (fn: Callable): boolean => Object.prototype.toString.call(fn) === '[object AsyncFunction]'
 
-function warnOfDoubts({ data, inner }: Provider, { warn }: Report): void {
+function warnOfDoubts({ data, inner }: Provider, { warn }: Reporter): void {
   const { source, onCreate, lifetime } = data
   // A wrapper and a value have a lifetime without stating one.
   const hasLifetime = lifetime !== undefined || inner !== undefined || source.type === 'value'
@@ -68,7 +68,7 @@ export function checkAbstract(providers: Iterable<Provider>, problems: Problems)
   }
 }
 
-export function recipeOf(provider: Provider, options: GraphOptions, report: Report): Recipe {
+export function recipeOf(provider: Provider, options: GraphOptions, report: Reporter): Recipe {
   const { data, label } = provider
   const { source } = data
   const refuse = (kind: Misuse): void => report.fault((path) => misuse(kind, path))

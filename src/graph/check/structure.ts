@@ -1,6 +1,6 @@
-import { cycle, needsTwin, tooDeep } from '../errors/wiring.js'
-import { components } from '../util/collections.js'
-import { type PlanNode, stepsOf } from './node.js'
+import { cycle, needsTwin, tooDeep } from '../../errors/wiring.js'
+import { components } from '../../util/collections.js'
+import { type PlanNode, stepsOf } from '../node.js'
 import type { Problems } from './problems.js'
 
 /** Resolving takes up to three stack frames a level; Node's default stack holds this many with room to spare. */

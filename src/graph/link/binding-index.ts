@@ -1,6 +1,6 @@
-import type { Key } from '../declare/keys.js'
-import { obtain } from '../util/collections.js'
-import type { Provider } from './provider.js'
+import type { Key } from '../../declare/keys.js'
+import { obtain } from '../../util/collections.js'
+import type { Provider } from '../collect/provider.js'
 
 /** Who is asking for a key. */
 export interface Asking {
@@ -17,7 +17,7 @@ interface Answers {
 }
 
 /** Bindings of one key, indexed so that no question about them has to look at them all. */
-export class Sight {
+export class BindingIndex {
   readonly #byName = new Map<string | undefined, Answers>()
   readonly #all = new Set<Provider>()
 

@@ -1,5 +1,5 @@
-import { Module, Mount, ServicesOnly } from '../declare/module.js'
-import { dependenciesFirst } from '../util/collections.js'
+import { Module, Mount, ServicesOnly } from '../../declare/module.js'
+import { dependenciesFirst } from '../../util/collections.js'
 
 /** A module at the place where it is served. */
 export interface Served {

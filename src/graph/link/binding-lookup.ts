@@ -1,14 +1,14 @@
-import { AnyBinding } from '../declare/binding.js'
-import { type BindingData, bindingData } from '../declare/binding-data.js'
-import { type Class, familyOf, genericOf, type Key, nameOf } from '../declare/keys.js'
-import type { Module } from '../declare/module.js'
-import { wrongEntry } from '../errors/wiring.js'
-import { Layers } from './layers.js'
-import type { GraphOptions } from './options.js'
-import type { Problems } from './problems.js'
-import { inOrder, Provider } from './provider.js'
-import { Registry } from './registry.js'
-import type { Asking } from './sight.js'
+import { AnyBinding } from '../../declare/binding.js'
+import { type BindingData, bindingData } from '../../declare/binding-data.js'
+import { type Class, familyOf, genericOf, type Key, nameOf } from '../../declare/keys.js'
+import type { Module } from '../../declare/module.js'
+import { wrongEntry } from '../../errors/wiring.js'
+import type { Problems } from '../check/problems.js'
+import { Layers } from '../collect/layers.js'
+import { inOrder, Provider } from '../collect/provider.js'
+import { Registry } from '../collect/registry.js'
+import type { GraphOptions } from '../options.js'
+import type { Asking } from './binding-index.js'
 import { Visibility } from './visibility.js'
 
 export interface Question extends Asking {
@@ -16,7 +16,7 @@ export interface Question extends Asking {
 }
 
 /** Answers which binding a consumer gets for a key. */
-export class Catalogue {
+export class BindingLookup {
   readonly registry: Registry
   readonly visibility: Visibility
   readonly layers: Layers

@@ -1,8 +1,8 @@
-import type { Module } from '../declare/module.js'
-import { obtain } from '../util/collections.js'
-import { REQUEST_HOOKS } from './controllers.js'
-import type { Served } from './layout.js'
-import type { PlanNode } from './node.js'
+import type { Module } from '../../declare/module.js'
+import { obtain } from '../../util/collections.js'
+import { REQUEST_HOOKS } from '../collect/controllers.js'
+import type { Served } from '../collect/layout.js'
+import type { PlanNode } from '../node.js'
 
 export interface PlannedHook {
   readonly hook: string

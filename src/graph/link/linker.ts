@@ -1,19 +1,19 @@
-import { APP, BINDING, type BindingInfo, LOGGER, REPLY, REQUEST, SCOPE, SIGNAL } from '../declare/built-ins.js'
-import { type DeferredShape, Form, type Shape } from '../declare/dependencies.js'
-import { type GenericToken, TYPE_ARGUMENT } from '../declare/generics.js'
-import { type Class, genericOf, isClass, isKey, type Key, nameOf, Token } from '../declare/keys.js'
-import { ScopeKind } from '../declare/scope-kinds.js'
-import { ambiguous, misuse, wrongEntry } from '../errors/wiring.js'
-import type { Catalogue, Question } from './catalogue.js'
-import { membersOf } from './class-dependencies.js'
+import { APP, BINDING, type BindingInfo, LOGGER, REPLY, REQUEST, SCOPE, SIGNAL } from '../../declare/built-ins.js'
+import { type DeferredShape, Form, type Shape } from '../../declare/dependencies.js'
+import { type GenericToken, TYPE_ARGUMENT } from '../../declare/generics.js'
+import { type Class, genericOf, isClass, isKey, type Key, nameOf, Token } from '../../declare/keys.js'
+import { ScopeKind } from '../../declare/scope-kinds.js'
+import { ambiguous, misuse, wrongEntry } from '../../errors/wiring.js'
+import type { Problems } from '../check/problems.js'
+import { membersOf } from '../collect/class-dependencies.js'
+import { labelOf, type Provider } from '../collect/provider.js'
+import { readSetting } from '../collect/read-setting.js'
+import { BROKEN, memberDependencies, type Wanted } from '../collect/recipe.js'
+import { bundleOp, type Deferred, listOp, type PlanNode } from '../node.js'
+import type { GraphOptions } from '../options.js'
+import type { BindingLookup, Question } from './binding-lookup.js'
 import { PLAIN } from './context.js'
-import { bundleOp, type Deferred, listOp, type PlanNode } from './node.js'
 import type { Nodes } from './nodes.js'
-import type { GraphOptions } from './options.js'
-import type { Problems } from './problems.js'
-import { labelOf, type Provider } from './provider.js'
-import { readSetting } from './read-setting.js'
-import { BROKEN, memberDependencies, type Wanted } from './recipe.js'
 import { consumerAt, type Site } from './site.js'
 
 /** The built-in keys, each with the lifetime that a path shows. */
@@ -35,7 +35,7 @@ const questionAt = (site: Site): Question => ({
 /** Turns each declared dependency into the node that satisfies it. `undefined` is an optional one that is absent. */
 export class Linker {
   constructor(
-    private readonly catalogue: Catalogue,
+    private readonly lookup: BindingLookup,
     private readonly nodes: Nodes,
     private readonly options: GraphOptions,
     private readonly problems: Problems,
@@ -95,7 +95,7 @@ export class Linker {
     }
     if (dependency === TYPE_ARGUMENT) return this.#constant(this.#typeArgument(site))
     const lifetime = BUILT_INS.get(dependency)
-    if (lifetime === undefined || this.catalogue.choose(dependency, undefined, questionAt(site)).length > 0) {
+    if (lifetime === undefined || this.lookup.choose(dependency, undefined, questionAt(site)).length > 0) {
       return this.#key(dependency, undefined, site)
     }
     const step = { name: nameOf(dependency), lifetime }
@@ -122,13 +122,13 @@ export class Linker {
   #key(asked: Key, name: string | undefined, site: Site): PlanNode | undefined {
     const key = this.#close(asked, site)
     if (key === undefined) return this.nodes.create(BROKEN)
-    const { catalogue } = this
+    const { lookup } = this
     const { module, holder } = site
-    const found = catalogue.choose(key, name, questionAt(site))
-    const declared = found[0] ?? (name === undefined ? catalogue.fallback(key, module, !site.optional) : undefined)
+    const found = lookup.choose(key, name, questionAt(site))
+    const declared = found[0] ?? (name === undefined ? lookup.fallback(key, module, !site.optional) : undefined)
     if (declared !== undefined && found.length < 2) {
       if (!this.nodes.admits(key, site)) return this.nodes.create(BROKEN)
-      const provider = catalogue.layers.outermost(declared, key)
+      const provider = lookup.layers.outermost(declared, key)
       const node = this.nodes.of(provider, site, consumerAt(site))
       if (!site.optional || node.op.type !== 'supplied') return node
       const tolerant = this.nodes.create({ ...node.op, optional: true }, [], node.step)
@@ -143,7 +143,7 @@ export class Linker {
       const owners = found.map((provider) => provider.module.name)
       return found.length > 0
         ? ambiguous(asker, owners, path)
-        : catalogue.visibility.explain(module, key, name, asker, path)
+        : lookup.visibility.explain(module, key, name, asker, path)
     })
     return this.nodes.create(BROKEN)
   }
@@ -174,7 +174,7 @@ export class Linker {
         return this.nodes.create({ type: 'scopeKey', kind }, [], step)
       }
       case 'setting': {
-        const reading = readSetting(shape, this.catalogue.registry.settings, site.optional)
+        const reading = readSetting(shape, this.lookup.registry.settings, site.optional)
         if (reading.problem === undefined) {
           if (reading.warning !== undefined) this.problems.warnings.at(site.holder, reading.warning)
           return this.#constant(reading.value)
@@ -206,9 +206,9 @@ export class Linker {
   #all(asked: Key, site: Site): PlanNode {
     const key = this.#close(asked, site)
     if (key === undefined || !this.nodes.admits(key, site)) return this.nodes.create(BROKEN)
-    const members = this.catalogue
+    const members = this.lookup
       .members(key)
-      .map((declared) => this.nodes.of(this.catalogue.layers.outermost(declared, key), site, consumerAt(site)))
+      .map((declared) => this.nodes.of(this.lookup.layers.outermost(declared, key), site, consumerAt(site)))
     return this.nodes.shared(key, `all ${members.map(({ id }) => id)}`, () =>
       this.nodes.create(listOp(members.length), members),
     )
@@ -237,8 +237,8 @@ export class Linker {
       case 'keyed': {
         if (!isKey(inner)) return this.#wrong(inner, 'a class or a token', site)
         const key = this.#close(inner, site) ?? inner
-        const applies = (name: string): boolean => this.catalogue.choose(key, name, questionAt(site)).length > 0
-        const names = this.catalogue.names(site.module, key).filter(applies)
+        const applies = (name: string): boolean => this.lookup.choose(key, name, questionAt(site)).length > 0
+        const names = this.lookup.names(site.module, key).filter(applies)
         return make(
           names.map((name) => this.#key(inner, name, site)),
           { names },
@@ -246,7 +246,7 @@ export class Linker {
       }
       case 'injector': {
         if (!isClass(inner)) return this.#wrong(inner, 'a class', site)
-        const [bound] = this.catalogue.choose(inner, undefined, questionAt(site))
+        const [bound] = this.lookup.choose(inner, undefined, questionAt(site))
         const members = membersOf(inner as Class, bound?.data.members ?? [], this.options)
         const deps = this.list(memberDependencies(nameOf(inner), members), { ...site, optional: false })
         const way = `injector ${deps.map(({ id }) => id)}`

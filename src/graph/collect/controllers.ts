@@ -1,8 +1,8 @@
-import { annotationsOf, type ControllerOptions, type RouteOptions } from '../declare/annotations.js'
-import { type Class, isClass, lineage, nameOf } from '../declare/keys.js'
-import { Module, Mount, Route } from '../declare/module.js'
-import { type Misuse, misuse, wrongEntry } from '../errors/wiring.js'
-import type { Problems } from './problems.js'
+import { annotationsOf, type ControllerOptions, type RouteOptions } from '../../declare/annotations.js'
+import { type Class, isClass, lineage, nameOf } from '../../declare/keys.js'
+import { Module, Mount, Route } from '../../declare/module.js'
+import { type Misuse, misuse, wrongEntry } from '../../errors/wiring.js'
+import type { Problems } from '../check/problems.js'
 
 /** Routes that share a controller's prefix. */
 export interface RouteGroup {

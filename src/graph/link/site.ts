@@ -1,7 +1,7 @@
-import type { Module } from '../declare/module.js'
+import type { Module } from '../../declare/module.js'
+import type { Provider } from '../collect/provider.js'
+import type { PlanNode } from '../node.js'
 import { type Context, PLAIN } from './context.js'
-import type { PlanNode } from './node.js'
-import type { Provider } from './provider.js'
 
 /** The place where a dependency is asked for. */
 export interface Site {

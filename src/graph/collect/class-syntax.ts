@@ -1,6 +1,6 @@
 // JavaScript cannot be asked whether a class has a constructor of its own that takes no parameters. Only its syntax
 // tells, so that is read as tokens: what stands in a comment, a string or a nested function never counts.
-import type { Class } from '../declare/keys.js'
+import type { Class } from '../../declare/keys.js'
 
 const SKIPPED = /\s+|\/\/.*|\/\*[\s\S]*?\*\//y
 const TOKEN = /"(?:\\[\s\S]|[^"\\])*"|'(?:\\[\s\S]|[^'\\])*'|[\p{ID_Continue}$#]+|\.\.\.|\+\+|--|[\s\S]/uy

@@ -1,13 +1,13 @@
-import { isKey, nameOf } from '../declare/keys.js'
-import { ServicesOnly } from '../declare/module.js'
-import { advice } from '../errors/warnings.js'
-import { obtain, reachable } from '../util/collections.js'
-import { REQUEST_HOOKS } from './controllers.js'
-import { importsOf, mountsOf } from './layout.js'
-import { outlivesRequests } from './lifetimes.js'
-import type { PlanNode } from './node.js'
-import type { Plan } from './plan.js'
-import type { Provider } from './provider.js'
+import { isKey, nameOf } from '../../declare/keys.js'
+import { ServicesOnly } from '../../declare/module.js'
+import { advice } from '../../errors/warnings.js'
+import { obtain, reachable } from '../../util/collections.js'
+import { REQUEST_HOOKS } from '../collect/controllers.js'
+import { importsOf, mountsOf } from '../collect/layout.js'
+import type { Provider } from '../collect/provider.js'
+import { outlivesRequests } from '../lifetimes.js'
+import type { PlanNode } from '../node.js'
+import type { Plan } from '../plan.js'
 
 export interface ModuleDescription {
   readonly id: number

@@ -1,15 +1,15 @@
-import { BINDING } from '../declare/built-ins.js'
-import { type Key, Token } from '../declare/keys.js'
-import type { Step } from '../errors/path.js'
-import { misuse, tooLarge } from '../errors/wiring.js'
-import { obtain } from '../util/collections.js'
-import type { Catalogue } from './catalogue.js'
+import { BINDING } from '../../declare/built-ins.js'
+import { type Key, Token } from '../../declare/keys.js'
+import type { PathStep } from '../../errors/path.js'
+import { misuse, tooLarge } from '../../errors/wiring.js'
+import { obtain } from '../../util/collections.js'
+import type { Problems } from '../check/problems.js'
+import type { Provider } from '../collect/provider.js'
+import { BROKEN, type Recipe, recipeOf, type Wanted } from '../collect/recipe.js'
+import { type Op, PlanNode, stepOf } from '../node.js'
+import type { GraphOptions } from '../options.js'
+import type { BindingLookup } from './binding-lookup.js'
 import { Contexts, PLAIN } from './context.js'
-import { type Op, PlanNode, stepOf } from './node.js'
-import type { GraphOptions } from './options.js'
-import type { Problems } from './problems.js'
-import type { Provider } from './provider.js'
-import { BROKEN, type Recipe, recipeOf, type Wanted } from './recipe.js'
 import type { Site } from './site.js'
 
 /** How deep generic keys may be nested, as in `List.of(List.of(Order))`, which is 2. */
@@ -43,12 +43,12 @@ export class Nodes {
   readonly #shared = new WeakMap<object, Map<string, PlanNode>>()
 
   constructor(
-    private readonly catalogue: Catalogue,
+    private readonly lookup: BindingLookup,
     private readonly options: GraphOptions,
     private readonly problems: Problems,
   ) {}
 
-  create(op: Op, deps: readonly PlanNode[] = [], step?: Step): PlanNode {
+  create(op: Op, deps: readonly PlanNode[] = [], step?: PathStep): PlanNode {
     const node = new PlanNode(++this.#count, op)
     node.step = step
     this.#batch.push(node)
@@ -74,7 +74,7 @@ export class Nodes {
   admits(key: Key, { context, holder }: Site): boolean {
     const nesting = key instanceof Token ? key.nesting : 0
     if (nesting < 2 && context === PLAIN) return true
-    const limit = MOST_DERIVED + DERIVED_PER_BINDING * this.catalogue.registry.providers.size
+    const limit = MOST_DERIVED + DERIVED_PER_BINDING * this.lookup.registry.providers.size
     if (!this.#overgrown && nesting <= MOST_NESTED && ++this.#derived <= limit) return true
     if (!this.#overgrown) {
       const stated = nesting > MOST_NESTED ? `${MOST_NESTED} levels` : `${limit} such dependencies`
@@ -88,7 +88,7 @@ export class Nodes {
   of(provider: Provider, site: Site, consumer: Provider | undefined): PlanNode {
     let node: PlanNode | undefined
     const { recipe, nodes } = this.#variantsOf(provider, () => node)
-    const declared = this.catalogue.layers.lifetimeOf(provider)
+    const declared = this.lookup.layers.lifetimeOf(provider)
     const passesOn = recipe.op.type === 'alias' || provider.inner !== undefined
     const fresh = site.fresh && (declared !== 'transient' || passesOn)
     const lifetime = fresh ? 'transient' : declared
@@ -103,10 +103,10 @@ export class Nodes {
       node = this.create(recipe.op, [], stepOf(provider, lifetime))
       node.provider = provider
       // A generic singleton first named after boot has missed its turn.
-      node.lifetime = lifetime === 'singleton' && this.catalogue.sealed ? 'lazySingleton' : lifetime
+      node.lifetime = lifetime === 'singleton' && this.lookup.sealed ? 'lazySingleton' : lifetime
       nodes.set(variant, node)
       this.#undo.push(() => nodes.delete(variant))
-      const { ancestors } = this.catalogue.registry
+      const { ancestors } = this.lookup.registry
       const names = ancestors.size === 0 ? [] : provider.identities.filter((key) => ancestors.has(key))
       const below = names.length === 0 ? context : this.contexts.of(context.args, [...names, ...context.ancestors])
       const inside = { ...site, module: provider.module, context: below, holder: node, outer, optional: false, fresh }
@@ -115,7 +115,7 @@ export class Nodes {
     const { type } = provider.data.source
     if (site.fresh && (type === 'value' || type === 'supplied') && recipe.op !== BROKEN) {
       const { step } = node
-      this.problems.at(site.holder, (path) => misuse('notFresh', [...path, step as Step]))
+      this.problems.at(site.holder, (path) => misuse('notFresh', [...path, step as PathStep]))
     }
     return node
   }

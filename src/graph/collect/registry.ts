@@ -1,19 +1,19 @@
-import { AnyBinding } from '../declare/binding.js'
-import { type BindingData, commits, type Profile } from '../declare/binding-data.js'
-import { Form, type SettingShape } from '../declare/dependencies.js'
-import { Interceptor } from '../declare/interception.js'
-import { genericOf, isKey, type Key } from '../declare/keys.js'
-import type { Module } from '../declare/module.js'
-import { saysFalse } from '../declare/settings.js'
-import { profileMisspelt } from '../errors/warnings.js'
-import { duplicate, unusedOverride, wrongEntry } from '../errors/wiring.js'
-import { obtain } from '../util/collections.js'
-import { stepOf } from './node.js'
-import type { GraphOptions } from './options.js'
-import type { Problems } from './problems.js'
+import { AnyBinding } from '../../declare/binding.js'
+import { type BindingData, commits, type Profile } from '../../declare/binding-data.js'
+import { Form, type SettingShape } from '../../declare/dependencies.js'
+import { Interceptor } from '../../declare/interception.js'
+import { genericOf, isKey, type Key } from '../../declare/keys.js'
+import type { Module } from '../../declare/module.js'
+import { saysFalse } from '../../declare/settings.js'
+import { profileMisspelt } from '../../errors/warnings.js'
+import { duplicate, unusedOverride, wrongEntry } from '../../errors/wiring.js'
+import { obtain } from '../../util/collections.js'
+import type { Problems } from '../check/problems.js'
+import { BindingIndex } from '../link/binding-index.js'
+import { stepOf } from '../node.js'
+import type { GraphOptions } from '../options.js'
 import { labelOf, Provider } from './provider.js'
 import { rawSetting, readSetting, type Settings } from './read-setting.js'
-import { Sight } from './sight.js'
 
 const lettersOf = (name: unknown): unknown =>
   typeof name === 'string'
@@ -28,7 +28,7 @@ export class Registry {
   /** In declaration order, imports first. */
   readonly providers = new Set<Provider>()
   /** By key, then by the module that binds it. */
-  readonly bound = new Map<Key, Map<Module, Sight>>()
+  readonly bound = new Map<Key, Map<Module, BindingIndex>>()
   readonly collections = new Map<Key, Set<Provider>>()
   readonly decorators: Provider[] = []
   readonly interceptors: { readonly rule: Interceptor; readonly module: Module }[] = []
@@ -81,7 +81,7 @@ export class Registry {
     if (data.clash === 'append' && data.name === undefined) return
 
     const byModule = obtain(this.bound, data.key, () => new Map())
-    const bound = obtain(byModule, module, () => new Sight())
+    const bound = obtain(byModule, module, () => new BindingIndex())
     bound.add(provider)
     for (const rival of bound.size > 1 ? bound.rivalsOf(provider) : []) {
       const wins = data.clash === 'replace' || (rival.data.clash === 'ifMissing' && data.clash !== 'ifMissing')

@@ -1,8 +1,8 @@
-import type { SettingShape } from '../declare/dependencies.js'
-import { Expected, type StandardSchema } from '../declare/settings.js'
-import { settingBlank } from '../errors/warnings.js'
-import { settingAsync, settingInvalid, settingMissing, settingParserFailed } from '../errors/wiring.js'
-import type { Describe } from './problems.js'
+import type { SettingShape } from '../../declare/dependencies.js'
+import { Expected, type StandardSchema } from '../../declare/settings.js'
+import { settingBlank } from '../../errors/warnings.js'
+import { settingAsync, settingInvalid, settingMissing, settingParserFailed } from '../../errors/wiring.js'
+import type { Describe } from '../check/problems.js'
 
 export type Settings = Readonly<Record<string, unknown>>
 

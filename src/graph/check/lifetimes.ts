@@ -1,12 +1,12 @@
-import { REPLY, REQUEST, SCOPE, SIGNAL } from '../declare/built-ins.js'
-import { ScopeKind } from '../declare/scope-kinds.js'
-import type { ScopesError } from '../errors/scopes-error.js'
-import { captive, pilingUp } from '../errors/wiring.js'
-import { obtain } from '../util/collections.js'
-import { followsConsumer, isGlobal, mayHold, type Need, outlivesRequests, type Within } from './lifetimes.js'
-import { type PlanNode, sourceOf, stepsOf } from './node.js'
+import { REPLY, REQUEST, SCOPE, SIGNAL } from '../../declare/built-ins.js'
+import { ScopeKind } from '../../declare/scope-kinds.js'
+import type { ScopesError } from '../../errors/scopes-error.js'
+import { captive, pilingUp } from '../../errors/wiring.js'
+import { obtain } from '../../util/collections.js'
+import { isDisposable } from '../collect/recipe.js'
+import { followsConsumer, isGlobal, mayHold, type Need, outlivesRequests, type Within } from '../lifetimes.js'
+import { type PlanNode, sourceOf, stepsOf } from '../node.js'
 import type { Problems } from './problems.js'
-import { isDisposable } from './recipe.js'
 
 function ownNeed({ op, lifetime }: PlanNode): Need | undefined {
   if (op.type === 'constant' || isGlobal(lifetime)) return undefined

@@ -1,4 +1,4 @@
-import type { Key } from '../declare/keys.js'
+import type { Key } from '../../declare/keys.js'
 
 /** What a transient's graph depends on besides its binding. Equal contexts are one object. */
 export interface Context {

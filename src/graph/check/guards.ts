@@ -1,9 +1,9 @@
 // A module's `setup` often guards the routes below it. An import elsewhere can move those routes, or serve them again.
-import type { Module } from '../declare/module.js'
-import type { ScopesError } from '../errors/scopes-error.js'
-import { outsideSetup, type StrayImport, servedTwice } from '../errors/warnings.js'
-import { obtain, reachable } from '../util/collections.js'
-import { joinPaths, mountsOf, type Served, servedImportsOf } from './layout.js'
+import type { Module } from '../../declare/module.js'
+import type { ScopesError } from '../../errors/scopes-error.js'
+import { outsideSetup, type StrayImport, servedTwice } from '../../errors/warnings.js'
+import { obtain, reachable } from '../../util/collections.js'
+import { joinPaths, mountsOf, type Served, servedImportsOf } from '../collect/layout.js'
 
 /** From `host` down to each module that it has served by import, by the shortest way. */
 function importChains(host: Module): Map<Module, readonly Module[]> {

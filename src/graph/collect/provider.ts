@@ -1,7 +1,7 @@
-import type { BindingData } from '../declare/binding-data.js'
-import { GenericToken } from '../declare/generics.js'
-import { type Class, isClass, type Key, nameOf } from '../declare/keys.js'
-import type { Module } from '../declare/module.js'
+import type { BindingData } from '../../declare/binding-data.js'
+import { GenericToken } from '../../declare/generics.js'
+import { type Class, isClass, type Key, nameOf } from '../../declare/keys.js'
+import type { Module } from '../../declare/module.js'
 
 /** A binding in the module that holds it. */
 export class Provider {
