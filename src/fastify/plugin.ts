@@ -9,14 +9,14 @@ import { messageOf } from '../errors/scopes-error.js'
 import { invalidOption, neverServed } from '../errors/wiring.js'
 import { GRAPH_OPTIONS, unknownOptions } from '../graph/options.js'
 import type { Scope } from '../scope/scope.js'
-import { Attachment } from './life/attachment.js'
-import { LIFE } from './life/request-life.js'
+import { Instrumenter } from './instrumentation/instrument.js'
+import { CONTEXTS } from './instrumentation/request-contexts.js'
+import { PluginState } from './lifecycle/plugin-state.js'
+import { REQUEST_CONTEXT } from './lifecycle/request-context.js'
 import { bootStep } from './routes/boot-step.js'
 import { injectedHandler } from './routes/invoke.js'
 import { serve } from './routes/serve.js'
 import { closeWithApp } from './shutdown.js'
-import { Instrumenter } from './watch/instrument.js'
-import { WATCHER } from './watch/watcher.js'
 
 declare module 'fastify' {
   interface FastifyInstance {
@@ -86,11 +86,11 @@ async function plugin(app: FastifyInstance, options: ScopesOptions): Promise<voi
   plan.warn(unknownOptions(options, PLUGIN_OPTIONS))
   plan.routes.clear()
 
-  const attachment = new Attachment(app, container, options.abandonAfter ?? DEFAULT_ABANDON_AFTER)
-  const instrumenter = new Instrumenter(attachment, (handler, deps) =>
+  const pluginState = new PluginState(app, container, options.abandonAfter ?? DEFAULT_ABANDON_AFTER)
+  const instrumenter = new Instrumenter(pluginState, (handler, deps) =>
     injectedHandler(deps as Dependency[], handler, 2),
   )
-  const { watcher } = instrumenter
+  const { contexts } = instrumenter
   let isServed = false
   const serveIn = (context: FastifyInstance): void => {
     if (isServed) throw invalidOption('scopesRoutes', 'registered once, and with the option serve: false')
@@ -98,21 +98,21 @@ async function plugin(app: FastifyInstance, options: ScopesOptions): Promise<voi
     serve(context, plan.served, container, options.prefix)
   }
   app.decorate('container', container as Container)
-  app.decorate(WATCHER, watcher)
+  app.decorate(CONTEXTS, contexts)
   app.decorate(SERVE, serveIn)
-  app.decorateRequest(LIFE, null)
+  app.decorateRequest(REQUEST_CONTEXT, null)
   app.decorateRequest('scope', {
     getter(this: FastifyRequest): Scope {
-      return watcher.lifeOf(this).scope
+      return contexts.contextOf(this).scope
     },
   })
   instrumenter.install(app)
-  closeWithApp(attachment)
+  closeWithApp(pluginState)
   // Only now are all injected handlers known, so that one report can hold every fault before anything is made.
   app.addHook('onReady', async function fastifyScopes() {
     await bootStep(app, container, 'the container', () => {
       instrumenter.listContextHooks()
-      return container.start([...attachment.sessions.faults(app), ...(isServed ? [] : [neverServed()])])
+      return container.start([...pluginState.sessions.faults(app), ...(isServed ? [] : [neverServed()])])
     }).catch((error: unknown) => {
       // fastify-cli logs a failed boot as an error, which its default level hides.
       if (app.log.level === 'fatal') app.log.fatal(messageOf(error))

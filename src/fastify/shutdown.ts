@@ -3,14 +3,14 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Deadline } from '../container/deadline.js'
 import { drain } from '../container/drain.js'
 import { LONGEST_TIMER } from '../util/promises.js'
-import type { Attachment } from './life/attachment.js'
-import type { RequestLife } from './life/request-life.js'
-import { socketOf } from './reply/connection.js'
-import { hasQueuedResponse } from './reply/pipelines.js'
+import type { PluginState } from './lifecycle/plugin-state.js'
+import type { RequestContext } from './lifecycle/request-context.js'
+import { socketOf } from './response/connection.js'
+import { hasQueuedResponse } from './response/pipelines.js'
 
 /** Has `app.close()` wait for requests, up to `closeTimeout`, and then close the container. */
-export function closeWithApp(attachment: Attachment): void {
-  const { app, container, sessions } = attachment
+export function closeWithApp(pluginState: PluginState): void {
+  const { app, container, sessions } = pluginState
   let timer: NodeJS.Timeout | undefined
   let draining: Promise<void> | undefined
 
@@ -33,7 +33,7 @@ export function closeWithApp(attachment: Attachment): void {
     // A commit that was running has had its time, and its response goes out now.
     if (ended.length > 0) await nextTurn()
     for (const { host } of ended) {
-      const { request, reply } = host as RequestLife
+      const { request, reply } = host as RequestContext
       if (!reply?.raw.writableEnded) socketOf(request, reply)?.destroy?.()
     }
   }
@@ -41,7 +41,7 @@ export function closeWithApp(attachment: Attachment): void {
   // Fastify waits for the server's connections before any `onClose` hook, so the clock has to start earlier.
   app.addHook('preClose', async function fastifyScopes() {
     const deadline = container.beginClosing()
-    attachment.isClosing = true
+    pluginState.isClosing = true
     const force = (): void => {
       draining = drainRequests(deadline).then(() => {
         for (const socket of sockets) socket.destroy()
@@ -50,7 +50,7 @@ export function closeWithApp(attachment: Attachment): void {
     // A socket that is not being read holds up the server, but not the process. This timer must do that.
     timer = setTimeout(force, Math.min(deadline.left, LONGEST_TIMER))
     // Node takes a connection for idle as soon as its first response has ended, whatever is queued behind that.
-    if (attachment.mayCommit) await deadline.until(() => ![...sockets].some(hasQueuedResponse))
+    if (pluginState.mayCommit) await deadline.until(() => ![...sockets].some(hasQueuedResponse))
   })
 
   app.addHook('onClose', async function fastifyScopes() {

@@ -17,7 +17,7 @@ import type {
 } from 'fastify'
 import type { Dependency, ResolvedList } from '../../declare/dependencies.js'
 import { invalidOption } from '../../errors/wiring.js'
-import type { Step } from '../watch/functions.js'
+import type { Step } from '../instrumentation/functions.js'
 import { errorHandlerFor, hookFor, injectedHandler } from './invoke.js'
 
 function checked(name: string, deps: readonly Dependency[], fn: unknown): readonly Dependency[] {

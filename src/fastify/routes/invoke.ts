@@ -6,14 +6,14 @@ import type { Dependency } from '../../declare/dependencies.js'
 import { untrackedRoute } from '../../errors/running.js'
 import type { ScopeState } from '../../scope/state.js'
 import { isThenable } from '../../util/promises.js'
-import { routeName } from '../life/attachment.js'
-import { LIFE, type Tracked } from '../life/request-life.js'
-import { type Step, withPropertiesOf } from '../watch/functions.js'
-import { declaring, type Halves, injections, type Use } from '../watch/injection.js'
-import { isForSocket } from '../watch/steps.js'
+import { type Step, withPropertiesOf } from '../instrumentation/functions.js'
+import { declaring, injections, type ResolveAndInvoke, type Use } from '../instrumentation/injection.js'
+import { isForSocket } from '../instrumentation/steps.js'
+import { routeName } from '../lifecycle/plugin-state.js'
+import { REQUEST_CONTEXT, type Tracked } from '../lifecycle/request-context.js'
 
 function scopeOf(request: FastifyRequest): ScopeState {
-  const scope = (request as Tracked)[LIFE]?.scope ?? (request.scope as ScopeState | undefined)
+  const scope = (request as Tracked)[REQUEST_CONTEXT]?.scope ?? (request.scope as ScopeState | undefined)
   if (scope === undefined) throw untrackedRoute(routeName(request))
   return scope
 }
@@ -48,7 +48,7 @@ export function named(original: unknown, wrapper: Step): Step {
   return withPropertiesOf(original, wrapper, original.name === '' ? ['length', 'name'] : ['length'])
 }
 
-export function handlerFor({ entryIn, use }: Halves): Step {
+export function handlerFor({ entryIn, use }: ResolveAndInvoke): Step {
   const handler: Step = function (...args) {
     const forSocket = isForSocket(args[0], args[1])
     const scope = scopeOf(args[forSocket ? 1 : 0] as FastifyRequest)
@@ -60,12 +60,12 @@ export function handlerFor({ entryIn, use }: Halves): Step {
 
 /** A handler that gets `deps` before Fastify's arguments or, for the option `inject`, after `request` and `reply`. */
 export function injectedHandler(deps: readonly Dependency[], fn: Step, position: 0 | 2): Step {
-  const halves: Halves = {
+  const resolveAndInvoke: ResolveAndInvoke = {
     entryIn: (view) => view.entry(deps, 'the handler'),
     use: (values, self, args) => fn.apply(self, args.toSpliced(position, 0, ...(values as unknown[]))),
   }
-  const handler = handlerFor(halves)
-  injections.set(handler, { declare: declaring(deps), halves })
+  const handler = handlerFor(resolveAndInvoke)
+  injections.set(handler, { declare: declaring(deps), resolveAndInvoke })
   return named(fn, handler)
 }
 
@@ -85,12 +85,12 @@ export function hookFor(deps: readonly Dependency[], fn: Step, view?: ModuleView
     const done = typeof args.at(-1) === 'function' ? (args.pop() as Step) : undefined
     const [request, reply] = args as [FastifyRequest, FastifyReply | undefined]
     const scope = scopeOf(request)
-    const life = (request as Tracked)[LIFE]
-    if (reply !== undefined && life?.reply === undefined) life?.meetReply(reply)
-    const replies = life?.replies
+    const context = (request as Tracked)[REQUEST_CONTEXT]
+    if (reply !== undefined && context?.reply === undefined) context?.meetReply(reply)
+    const replies = context?.replies
     const entry = (view ?? (scope.view as ModuleView)).entry(deps, 'the hook')
     // Returning the reply holds Fastify back from going on to the handler, should the hook forget to.
-    const settle = (result: unknown): unknown => (life?.replies === replies ? result : reply)
+    const settle = (result: unknown): unknown => (context?.replies === replies ? result : reply)
     const call: Use = (values) => {
       const result = fn.call(this, ...(values as unknown[]), ...args)
       return result !== reply && isThenable(result) ? Promise.resolve(result).then(settle) : settle(result)

@@ -4,9 +4,9 @@ import type { RootContainer } from '../../container/container.js'
 import type { Module, Route } from '../../declare/module.js'
 import type { Served } from '../../graph/collect/layout.js'
 import type { PlanNode } from '../../graph/node.js'
-import { PLACE, type Placed } from '../life/attachment.js'
-import type { Step } from '../watch/functions.js'
-import { injections, type Use } from '../watch/injection.js'
+import type { Step } from '../instrumentation/functions.js'
+import { injections, type Use } from '../instrumentation/injection.js'
+import { PLACE, type Placed } from '../lifecycle/plugin-state.js'
 import { bootStep } from './boot-step.js'
 import { handlerFor, named } from './invoke.js'
 
@@ -26,9 +26,9 @@ function controllerHandler(container: RootContainer, module: Module, route: Rout
     entry ??= container.compiler.entry(node)
     return entry
   }
-  const halves = { entryIn, use: options.inject === undefined ? call : callWithOwn }
-  const handler = handlerFor(halves)
-  injections.set(handler, { declare: () => node, halves })
+  const resolveAndInvoke = { entryIn, use: options.inject === undefined ? call : callWithOwn }
+  const handler = handlerFor(resolveAndInvoke)
+  injections.set(handler, { declare: () => node, resolveAndInvoke })
   // A method may be a field or an accessor, which no prototype gives without an instance.
   let method: unknown
   for (let next = controller.prototype as object | null; next !== null; next = Object.getPrototypeOf(next)) {

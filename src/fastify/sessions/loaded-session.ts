@@ -1,19 +1,19 @@
 import { sessionConflict } from '../../errors/running.js'
-import { type Entry, entryIn, FIELD, type SessionData, withEntry } from './session.js'
+import { entryIn, FIELD, type SessionData, type StoredState, withEntry } from './session.js'
 
 /** One request's change to the state of one persisted service. */
 export interface Change {
   readonly name: string
-  readonly entry: Entry | undefined
+  readonly entry: StoredState | undefined
   /** The JSON of what the store must have for the change to apply. `undefined` applies over anything. */
   readonly expected: string | undefined
   /** It takes back an earlier change, and yields to whatever has happened since. */
   readonly undoes: boolean
   /** Set once it has gone to the store: what it took the place of. */
-  applied: { readonly over: Entry | undefined } | undefined
+  applied: { readonly over: StoredState | undefined } | undefined
 }
 
-export const jsonOfEntry = (entry: Entry | undefined): string => JSON.stringify(entry ?? null)
+export const jsonOfEntry = (entry: StoredState | undefined): string => JSON.stringify(entry ?? null)
 
 interface Seen {
   readonly value: unknown
@@ -87,11 +87,11 @@ export class LoadedSession {
   }
 
   /** Notes what the library has put into the request's own copy, which is no change of the user's. */
-  show(name: string, entry: Entry | undefined): void {
+  show(name: string, entry: StoredState | undefined): void {
     this.#entries.accept(name, entry)
   }
 
-  stage(name: string, entry: Entry, expected: string | undefined): Change {
+  stage(name: string, entry: StoredState, expected: string | undefined): Change {
     const change: Change = { name, entry, expected, undoes: false, applied: undefined }
     this.#pending.push(change)
     return change
@@ -107,7 +107,7 @@ export class LoadedSession {
   /** Marks the pending changes as sent to the store, and gives the entries that result. */
   applyPending(stored: unknown): unknown {
     let entries = stored
-    const applied = new Map<Change, Entry | undefined>()
+    const applied = new Map<Change, StoredState | undefined>()
     for (const change of this.#pending) {
       const over = entryIn(entries, change.name)
       if (change.expected === undefined || change.expected === jsonOfEntry(over)) {
@@ -123,7 +123,8 @@ export class LoadedSession {
   /** What to store: `stored` with the changes of this request, whose copy of the session is `own`. */
   merged(own: SessionData, stored: SessionData): SessionData {
     let entries = stored[FIELD]
-    for (const [name, entry] of this.#entries.changesIn(own[FIELD])) entries = withEntry(entries, name, entry as Entry)
+    for (const [name, entry] of this.#entries.changesIn(own[FIELD]))
+      entries = withEntry(entries, name, entry as StoredState)
     // A store may read what the session's class provides, such as its id.
     const result: SessionData = Object.assign(Object.create(Object.getPrototypeOf(own)), own)
     for (const name of Object.keys(result)) if (name !== 'cookie') delete result[name]

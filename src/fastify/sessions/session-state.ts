@@ -6,9 +6,9 @@ import { enclosing } from '../../scope/keyed.js'
 import { outermostUnit, type PersistedState, type ScopeState } from '../../scope/state.js'
 import { markUncommitted } from '../../scope/work/commit.js'
 import { type Change, jsonOfEntry, type LoadedSession } from './loaded-session.js'
-import { type Entry, entryIn, FIELD, type Session, type SessionData, sessionOf, withEntry } from './session.js'
+import { entryIn, FIELD, type Session, type SessionData, type StoredState, sessionOf, withEntry } from './session.js'
+import { HeldSessionLock } from './session-lock.js'
 import type { Sessions } from './sessions.js'
-import { Turn } from './turn.js'
 
 interface Item {
   readonly name: string
@@ -24,7 +24,7 @@ interface Item {
 interface Staged {
   readonly item: Item
   readonly session: Session
-  readonly before: Entry | undefined
+  readonly before: StoredState | undefined
   /** Absent for a session that lives in its cookie. */
   readonly change: Change | undefined
   /** For a change made once the `onSend` hooks had begun: the reply's cookies at that moment. */
@@ -34,12 +34,12 @@ interface Staged {
 const jsonOf = ({ persistence, instance }: Pick<Item, 'persistence' | 'instance'>): string =>
   JSON.stringify(persistence.save(instance)) ?? 'null'
 
-const entryOf = ({ persistence }: Item, json: string): Entry => ({
+const entryOf = ({ persistence }: Item, json: string): StoredState => ({
   version: persistence.version,
   state: JSON.parse(json),
 })
 
-function loadInto(instance: unknown, persistence: Persistence<unknown, unknown>, entry: Entry): void {
+function loadInto(instance: unknown, persistence: Persistence<unknown, unknown>, entry: StoredState): void {
   const { name, version, migrate } = persistence
   if (entry.version > version || (entry.version < version && migrate === undefined)) {
     throw stateVersion(name, entry.version, version)
@@ -55,7 +55,7 @@ function loadInto(instance: unknown, persistence: Persistence<unknown, unknown>,
  */
 export class SessionState implements PersistedState {
   readonly #instances = new Map<number, unknown>()
-  readonly #turn: Turn
+  readonly #turn: HeldSessionLock
   readonly #outer: SessionState | undefined
   #items: Item[] = []
   #staged: Staged[] = []
@@ -73,7 +73,7 @@ export class SessionState implements PersistedState {
     let outer: PersistedState | undefined
     for (let next = scope.parent; next !== undefined; next = next.parent) outer ??= next.details?.persisted
     this.#outer = outer as SessionState | undefined
-    this.#turn = new Turn(sessions, this.#outer === undefined ? undefined : this.#outer.#turn)
+    this.#turn = new HeldSessionLock(sessions, this.#outer === undefined ? undefined : this.#outer.#turn)
     markUncommitted(scope)
   }
 
@@ -102,7 +102,7 @@ export class SessionState implements PersistedState {
     const session = this.#follow()
     if (session === undefined) throw noSessionToStore(persistence.name)
     const name = this.#nameOf(persistence)
-    const add = (entry: Entry | undefined, expected: string | undefined): void => {
+    const add = (entry: StoredState | undefined, expected: string | undefined): void => {
       if (entry !== undefined) loadInto(instance, persistence, entry)
       this.#items.push({ name, persistence, instance, json: jsonOf({ persistence, instance }), expected })
     }
@@ -210,7 +210,7 @@ export class SessionState implements PersistedState {
     if (!this.scope.open) this.#turn.giveUp()
   }
 
-  async #readInTurn(id: string, name: string): Promise<Entry | undefined> {
+  async #readInTurn(id: string, name: string): Promise<StoredState | undefined> {
     await this.#takeTurn(id, outermostUnit(this.scope)?.ensureDetails().signal)
     return entryIn((await this.sessions.watch(this.request)?.read(id))?.[FIELD], name)
   }
@@ -262,7 +262,7 @@ export class SessionState implements PersistedState {
     }
   }
 
-  #show(session: Session, name: string, entry: Entry | undefined): void {
+  #show(session: Session, name: string, entry: StoredState | undefined): void {
     this.#loadedOf(session)?.show(name, entry)
     session.set(FIELD, withEntry(session.get(FIELD), name, entry))
   }

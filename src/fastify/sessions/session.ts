@@ -4,12 +4,12 @@ import type { FastifyRequest } from 'fastify'
 export const FIELD = 'fastifyScopes'
 
 /** The stored format is `session.fastifyScopes[name] = { version, state }`. */
-export interface Entry {
+export interface StoredState {
   readonly version: number
   readonly state: unknown
 }
 
-export type Entries = Readonly<Record<string, Entry>>
+export type StoredStates = Readonly<Record<string, StoredState>>
 
 /** A session as a store keeps it. */
 export type SessionData = Record<string, unknown>
@@ -39,14 +39,14 @@ export function sessionOf(request: FastifyRequest): Session | undefined {
 export const storeOf = (request: FastifyRequest): SessionStore | undefined =>
   (request as { sessionStore?: SessionStore }).sessionStore
 
-export function entryIn(entries: unknown, name: string): Entry | undefined {
+export function entryIn(entries: unknown, name: string): StoredState | undefined {
   return typeof entries === 'object' && entries !== null && Object.hasOwn(entries, name)
-    ? (entries as Entries)[name]
+    ? (entries as StoredStates)[name]
     : undefined
 }
 
 /** A copy of `entries` in which `name` has this entry, or none. */
-export function withEntry(entries: unknown, name: string, entry: Entry | undefined): Entries {
+export function withEntry(entries: unknown, name: string, entry: StoredState | undefined): StoredStates {
   const others = Object.entries(entries ?? {}).filter(([other]) => other !== name)
   return Object.fromEntries(entry === undefined ? others : [...others, [name, entry]])
 }

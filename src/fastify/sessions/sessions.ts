@@ -7,8 +7,8 @@ import { noSessionPlugin } from '../../errors/wiring.js'
 import type { Within } from '../../graph/lifetimes.js'
 import type { Pool } from '../../scope/pool.js'
 import { obtain } from '../../util/collections.js'
+import { InstrumentedStore, type StoreUser } from './instrumented-store.js'
 import { FIELD, type SessionData, type SessionStore, sessionOf, storeOf } from './session.js'
-import { type StoreUser, WatchedStore } from './watched-store.js'
 
 /** How long after a store is first watched a request may turn up whose session was loaded before that. */
 const LOADED_UNWATCHED = 30_000
@@ -19,7 +19,7 @@ export class Sessions implements StoreUser {
   readonly contexts = new Set<FastifyInstance>()
   readonly within: Within
   readonly #pool: Pool
-  readonly #stores = new Map<SessionStore, WatchedStore>()
+  readonly #stores = new Map<SessionStore, InstrumentedStore>()
 
   constructor(private readonly container: RootContainer) {
     this.#pool = container.runtime.keyed.pool(SESSION)
@@ -43,11 +43,11 @@ export class Sessions implements StoreUser {
   }
 
   /** The request's store, which only a request can show. It is watched from now on. */
-  watch(request: FastifyRequest): WatchedStore | undefined {
+  watch(request: FastifyRequest): InstrumentedStore | undefined {
     const store = storeOf(request)
     if (store === undefined) return undefined
     return obtain(this.#stores, store, () => {
-      const watched = WatchedStore.of(store)
+      const watched = InstrumentedStore.of(store)
       watched.users.add(this)
       return watched
     })

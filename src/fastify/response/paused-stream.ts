@@ -4,7 +4,7 @@ import { finished, PassThrough, type Readable } from 'node:stream'
  * Keeps a Node stream from losing anything while the answer is held. A stream that cannot be paused, or that someone
  * resumes, goes on emitting, and that is kept. The function that this gives ends the hold, and gives what to send.
  */
-export function holdStream(stream: Readable): () => Readable {
+export function pauseStream(stream: Readable): () => Readable {
   const chunks: unknown[] = []
   const keep = (chunk: unknown): number => chunks.push(chunk)
   let outcome: { readonly error: Error | undefined } | undefined

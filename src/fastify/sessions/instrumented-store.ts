@@ -14,13 +14,13 @@ export interface StoreUser extends Locking {
   restoreFailed(error: unknown): void
 }
 
-const watched = new WeakMap<SessionStore, WatchedStore>()
+const watched = new WeakMap<SessionStore, InstrumentedStore>()
 
 const asPromise = (call: (done: StoreCallback) => unknown): Promise<SessionData | undefined> =>
   new Promise((resolve, reject) => call((error, data) => (error ? reject(error) : resolve(data ?? undefined))))
 
 /** Stands in front of a store's three methods. */
-export class WatchedStore {
+export class InstrumentedStore {
   readonly users = new Set<StoreUser>()
   readonly since = performance.now()
   readonly #locks = new SessionLocks()
@@ -28,8 +28,8 @@ export class WatchedStore {
   readonly #loaded = new WeakMap<object, LoadedSession>()
   readonly #store: SessionStore
 
-  static of(store: SessionStore): WatchedStore {
-    return obtain(watched, store, () => new WatchedStore(store))
+  static of(store: SessionStore): InstrumentedStore {
+    return obtain(watched, store, () => new InstrumentedStore(store))
   }
 
   private constructor(store: SessionStore) {

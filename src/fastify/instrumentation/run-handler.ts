@@ -2,9 +2,9 @@
 // once, so a request needs no promise beyond the user's own.
 import type { Waiter } from '../../compile/pending.js'
 import type { ModuleView } from '../../container/view.js'
-import type { RequestLife } from '../life/request-life.js'
+import type { RequestContext } from '../lifecycle/request-context.js'
 import type { Step } from './functions.js'
-import type { Halves, Use } from './injection.js'
+import type { ResolveAndInvoke, Use } from './injection.js'
 import { fail, promiseOf, succeed } from './run-step.js'
 
 /** What Fastify gets in place of a handler's promise. One reaction then serves both it and the request's life. */
@@ -13,7 +13,7 @@ class HandlerResult {
   private rejected: Step | undefined = undefined
 
   constructor(
-    private readonly life: RequestLife,
+    private readonly context: RequestContext,
     private readonly promise: Promise<unknown> | undefined,
   ) {}
 
@@ -29,12 +29,12 @@ class HandlerResult {
   }
 
   private succeeded(payload: unknown): void {
-    succeed(this.life, 'handler')
+    succeed(this.context, 'handler')
     this.fulfilled?.(payload)
   }
 
   private failed(error: unknown): void {
-    fail(this.life, 'handler', error)
+    fail(this.context, 'handler', error)
     this.rejected?.(error)
   }
 }
@@ -64,42 +64,44 @@ class WaitingHandler implements Waiter {
 }
 
 function callHandler(
-  life: RequestLife,
+  context: RequestContext,
   handler: Step,
-  halves: Halves | undefined,
+  resolveAndInvoke: ResolveAndInvoke | undefined,
   self: unknown,
   args: unknown[],
 ): unknown {
-  if (halves === undefined) return args.length === 2 ? handler.call(self, args[0], args[1]) : handler.apply(self, args)
-  const { scope } = life
-  const entry = halves.entryIn(scope.view as ModuleView)
+  if (resolveAndInvoke === undefined)
+    return args.length === 2 ? handler.call(self, args[0], args[1]) : handler.apply(self, args)
+  const { scope } = context
+  const entry = resolveAndInvoke.entryIn(scope.view as ModuleView)
   const resolved = entry.run(scope)
-  if (!entry.isPending(resolved)) return halves.use(resolved, self, args)
-  const result = new HandlerResult(life, undefined)
-  resolved.waiter = new WaitingHandler(result, halves.use, self, args)
+  if (!entry.isPending(resolved)) return resolveAndInvoke.use(resolved, self, args)
+  const result = new HandlerResult(context, undefined)
+  resolved.waiter = new WaitingHandler(result, resolveAndInvoke.use, self, args)
   return result
 }
 
 /** `halves` are those of a handler that has dependencies. */
 export function runHandler(
-  life: RequestLife,
+  context: RequestContext,
   handler: Step,
-  halves: Halves | undefined,
+  resolveAndInvoke: ResolveAndInvoke | undefined,
   self: unknown,
   args: unknown[],
 ): unknown {
   let result: unknown
-  life.stepStarted()
+  context.stepStarted()
   try {
-    if (life.attachment.uses.current) result = life.call(callHandler, undefined, [life, handler, halves, self, args])
-    else result = callHandler(life, handler, halves, self, args)
+    if (context.pluginState.uses.current)
+      result = context.call(callHandler, undefined, [context, handler, resolveAndInvoke, self, args])
+    else result = callHandler(context, handler, resolveAndInvoke, self, args)
     if (result instanceof HandlerResult) return result
-    const promise = promiseOf(life, result)
-    if (promise !== undefined) return new HandlerResult(life, promise)
+    const promise = promiseOf(context, result)
+    if (promise !== undefined) return new HandlerResult(context, promise)
   } catch (error) {
-    fail(life, 'handler', error)
+    fail(context, 'handler', error)
     throw error
   }
-  life.stepEnded()
+  context.stepEnded()
   return result
 }

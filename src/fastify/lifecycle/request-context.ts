@@ -3,19 +3,19 @@ import type { ModuleView } from '../../container/view.js'
 import type { Module } from '../../declare/module.js'
 import { aborted } from '../../errors/running.js'
 import { isFailedByHand } from '../../scope/work/commit.js'
-import { CommitPoint } from '../reply/commit-point.js'
-import { copyOf, type HeaderFields } from '../reply/headers.js'
-import { isResponse, isStreamed, type PayloadListener, Payloads } from '../reply/payloads.js'
-import { announceEnd, endWhenIdle, noteQueued } from '../reply/pipelines.js'
+import { CommitBarrier } from '../response/commit-barrier.js'
+import { copyOf, type HeaderFields } from '../response/headers.js'
+import { isResponse, isStreamed, type PayloadListener, Payloads } from '../response/payloads.js'
+import { announceEnd, endWhenIdle, noteQueued } from '../response/pipelines.js'
 import type { SessionState } from '../sessions/session-state.js'
-import type { Attachment, WatchedRoute } from './attachment.js'
+import type { InstrumentedRoute, PluginState } from './plugin-state.js'
 import { ScopedRequest } from './scoped-request.js'
 
 /** On a request: `null` until the plugin first meets it. A handler from another copy of the library reads it too. */
-export const LIFE: unique symbol = Symbol.for('fastify-scopes.life')
+export const REQUEST_CONTEXT: unique symbol = Symbol.for('fastify-scopes.life')
 
 export interface Tracked {
-  [LIFE]?: RequestLife | null
+  [REQUEST_CONTEXT]?: RequestContext | null
 }
 
 export type Send = (this: FastifyReply, payload?: unknown) => FastifyReply
@@ -23,8 +23,8 @@ export type Send = (this: FastifyReply, payload?: unknown) => FastifyReply
 const isTimeout = (error: unknown): boolean => (error as { code?: unknown })?.code === 'FST_ERR_HANDLER_TIMEOUT'
 
 /** One request as the wrappers see it. It turns what Fastify does into the events of its machine. */
-export class RequestLife extends ScopedRequest implements PayloadListener {
-  private route: WatchedRoute | undefined = undefined
+export class RequestContext extends ScopedRequest implements PayloadListener {
+  private route: InstrumentedRoute | undefined = undefined
   private ownView: ModuleView | undefined = undefined
   /** The headers that hooks had set when the handler started. */
   private beforeHandler: HeaderFields | undefined = undefined
@@ -33,8 +33,8 @@ export class RequestLife extends ScopedRequest implements PayloadListener {
   private hasReturnedReply = false
 
   // The constructor that the compiler would write spreads `arguments`, which is slow.
-  constructor(attachment: Attachment, request: FastifyRequest) {
-    super(attachment, request)
+  constructor(pluginState: PluginState, request: FastifyRequest) {
+    super(pluginState, request)
   }
 
   /** How many hooks have started. */
@@ -44,11 +44,11 @@ export class RequestLife extends ScopedRequest implements PayloadListener {
 
   /** Whether the reply counts as sent, although Fastify has yet to see it end. */
   get isDecided(): boolean {
-    return this.commitPoint?.isDecided === true
+    return this.barrier?.isDecided === true
   }
 
   protected get view(): ModuleView {
-    return this.ownView ?? this.attachment.viewFor(this.request)
+    return this.ownView ?? this.pluginState.viewFor(this.request)
   }
 
   /** Whether a hook may have set headers. */
@@ -72,9 +72,9 @@ export class RequestLife extends ScopedRequest implements PayloadListener {
     this.hookCount++
   }
 
-  handlerStarted(route: WatchedRoute): void {
+  handlerStarted(route: InstrumentedRoute): void {
     const { reply, opened } = this
-    if (this.hasHadHooks && this.route === undefined && reply !== undefined && this.attachment.mayCommit) {
+    if (this.hasHadHooks && this.route === undefined && reply !== undefined && this.pluginState.mayCommit) {
       this.beforeHandler = copyOf(reply.getHeaders())
     }
     // After `reply.callNotFound()` the route's `onSend` hooks still apply, and its code may still be running.
@@ -87,7 +87,7 @@ export class RequestLife extends ScopedRequest implements PayloadListener {
   /** An error handler also sees what the module that has set it sees. */
   errorHandlerStarted(error: unknown, module: Module): void {
     this.failed(error)
-    const isWatched = this.ownView !== undefined || this.request.is404 || this.attachment.routeOf(this.request)
+    const isWatched = this.ownView !== undefined || this.request.is404 || this.pluginState.routeOf(this.request)
     if (isWatched) this.see(this.view.or(module))
     this.errorHandlerReached()
   }
@@ -110,7 +110,7 @@ export class RequestLife extends ScopedRequest implements PayloadListener {
 
   /** `reply.send()`. `send` is Fastify's own. */
   send(reply: FastifyReply, payload: unknown, send: Send): FastifyReply {
-    if (this.commitPoint?.isAwaitingStream) return this.sendBehindStream(reply, payload, send, this.commitPoint)
+    if (this.barrier?.isAwaitingStream) return this.sendBehindStream(reply, payload, send, this.barrier)
     const isRepeated = reply.sent
     if (!isRepeated && payload instanceof Error) this.failed(payload)
     this.replySent(isRepeated)
@@ -118,14 +118,14 @@ export class RequestLife extends ScopedRequest implements PayloadListener {
     if (streams) this.track(payload)
     if (isRepeated) return send.call(reply, payload)
 
-    if (this.attachment.isClosing) this.letConnectionGo(reply)
-    this.commitPoint?.arm()
+    if (this.pluginState.isClosing) this.letConnectionGo(reply)
+    this.barrier?.arm()
     if (this.opened !== undefined) {
       if (this.opened.uncommitted || this.opened.undoable > 0) this.guardAnswer()
       this.replyHookDue(payload, false)
     }
     if (streams && !this.isLastHookToCome()) this.sendStream(payload, (stream) => this.call(send, reply, [stream]))
-    else if (this.attachment.uses.current) this.call(send, reply, [payload])
+    else if (this.pluginState.uses.current) this.call(send, reply, [payload])
     else send.call(reply, payload)
     return reply
   }
@@ -139,7 +139,7 @@ export class RequestLife extends ScopedRequest implements PayloadListener {
   /** The last `onSend` hook: no other will change the payload. */
   payloadFinal(payload: unknown, send: (payload: unknown) => void): void {
     // A second reply has caught up with the one that is held.
-    if (this.commitPoint?.isHolding) return
+    if (this.barrier?.isHolding) return
     if (!isStreamed(payload)) {
       send(payload)
       return
@@ -155,37 +155,37 @@ export class RequestLife extends ScopedRequest implements PayloadListener {
   }
 
   workEnlisted(): void {
-    if (this.replies > 0 && this.commitPoint === undefined && this.reply?.sent === false) this.guardAnswer()
+    if (this.replies > 0 && this.barrier === undefined && this.reply?.sent === false) this.guardAnswer()
   }
 
   override commitSucceeded(): void {
-    this.commitPoint?.committed()
+    this.barrier?.committed()
     super.commitSucceeded()
     if (isFailedByHand(this.scope)) this.workRefused()
   }
 
   payloadFailed(error: unknown): void {
     this.threw(error)
-    this.commitPoint?.payloadFailed(error)
+    this.barrier?.payloadFailed(error)
   }
 
   pinned<F extends (...args: never) => unknown>(fn: F): F | undefined {
-    if (!this.attachment.uses.current) return undefined
-    const life = this
+    if (!this.pluginState.uses.current) return undefined
+    const context = this
     return function (this: unknown, ...args: unknown[]) {
-      return life.call(fn, this, args)
+      return context.call(fn, this, args)
     } as unknown as F
   }
 
-  private sendBehindStream(reply: FastifyReply, payload: unknown, send: Send, commitPoint: CommitPoint): FastifyReply {
+  private sendBehindStream(reply: FastifyReply, payload: unknown, send: Send, barrier: CommitBarrier): FastifyReply {
     if (isTimeout(payload)) {
       this.failed(payload)
-      commitPoint.payloadFailed(payload)
+      barrier.payloadFailed(payload)
     }
     this.replySent(true)
     // Fastify sends nothing once more for an async handler that has not returned the reply, and an error for a
     // stream whose client has left. Neither is the application's mistake.
-    if (payload !== undefined && this.isResponseOpen) commitPoint.turnAway(() => send.call(reply, payload))
+    if (payload !== undefined && this.isResponseOpen) barrier.turnAway(() => send.call(reply, payload))
     return reply
   }
 
@@ -205,12 +205,12 @@ export class RequestLife extends ScopedRequest implements PayloadListener {
   }
 
   protected isLastHookToCome(): boolean {
-    return (this.route ?? this.attachment.routeOf(this.request))?.hasLastHook === true
+    return (this.route ?? this.pluginState.routeOf(this.request))?.hasLastHook === true
   }
 
-  private guardAnswer(): CommitPoint {
-    this.commitPoint ??= new CommitPoint(this, this.reply as FastifyReply, this.beforeHandler)
-    return this.commitPoint
+  private guardAnswer(): CommitBarrier {
+    this.barrier ??= new CommitBarrier(this, this.reply as FastifyReply, this.beforeHandler)
+    return this.barrier
   }
 
   private track(payload: object): void {
@@ -222,7 +222,7 @@ export class RequestLife extends ScopedRequest implements PayloadListener {
     // An error is held at its first byte, like any other.
     if (!this.isSuccess(payload)) send(payload)
     else if (this.isUncommitted) this.guardAnswer().offerStream(payload, send)
-    else if (this.attachment.mayCommit) this.guardAnswer().passStream(payload, send)
+    else if (this.pluginState.mayCommit) this.guardAnswer().passStream(payload, send)
     else send(payload)
   }
 }

@@ -1,10 +1,10 @@
 // The machine is internal, and this is the one test that reaches past the package's entry: it needs no socket.
 import fc from 'fast-check'
 import { describe, expect, it } from 'vitest'
-import { RequestMachine } from '../../src/fastify/request/machine.js'
-import * as states from '../../src/fastify/request/states.js'
+import { RequestMachine } from '../../../src/fastify/lifecycle/machine.js'
+import * as states from '../../../src/fastify/lifecycle/states.js'
 
-describe.each(['COURSE', 'RESPONSE', 'WORK'])('the table %s', (name) => {
+describe.each(['PHASE', 'RESPONSE', 'WORK'])('the table %s', (name) => {
   const [table, linked] = [Reflect.get(states, `${name}_TABLE`), Reflect.get(states, name)]
   const events = Object.values(table).flatMap(Object.keys)
 

@@ -2,14 +2,14 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { ModuleView } from '../../container/view.js'
 import { REQUEST_HOOKS } from '../../graph/collect/controllers.js'
 import type { PlanNode } from '../../graph/node.js'
-import type { WatchedRoute } from '../life/attachment.js'
+import type { InstrumentedRoute } from '../lifecycle/plugin-state.js'
 import { isStep, type Options, type Step } from './functions.js'
 import { injectionOf } from './injection.js'
-import { endsSpan, type HookName, watchHook, watchSpanEnd } from './steps.js'
-import type { Watcher } from './watcher.js'
+import type { RequestContexts } from './request-contexts.js'
+import { endsSpan, type HookName, instrumentHook, instrumentSpanEnd } from './steps.js'
 
 /** Where hooks are added. `nodes` collects what they inject. */
-export interface Place {
+export interface HookTarget {
   readonly view: ModuleView
   readonly nodes: PlanNode[]
   label(hook: HookName): string
@@ -29,31 +29,31 @@ export function authorsOf(options: Options, given: Options, name: HookName): unk
 /** Wraps hooks, and ends the `onSend` hooks of a route with one that sees the final payload. */
 export class RouteHooks {
   /** The routes that have no `onSend` hook so far. Fastify reads a route's hooks only once it is ready. */
-  readonly #withoutLastHook = new Map<Options, WatchedRoute>()
+  readonly #withoutLastHook = new Map<Options, InstrumentedRoute>()
   readonly #lastHook: Step
 
   constructor(
-    private readonly watcher: Watcher,
+    private readonly contexts: RequestContexts,
     /** Some context has an `onSend` hook, or may have. */
     private anyRouteHasOnSend: boolean,
   ) {
     this.#lastHook = function fastifyScopes(request, reply, payload, done) {
-      const life = watcher.lifeOf(request as FastifyRequest, reply as FastifyReply)
-      life.payloadFinal(payload, (final) => (done as Step)(null, final))
+      const context = contexts.contextOf(request as FastifyRequest, reply as FastifyReply)
+      context.payloadFinal(payload, (final) => (done as Step)(null, final))
     }
   }
 
-  watch(name: HookName, hook: unknown, { view, nodes, label }: Place, author = hook): unknown {
+  watch(name: HookName, hook: unknown, { view, nodes, label }: HookTarget, author = hook): unknown {
     if (!isStep(hook)) return hook
-    if (name === 'onSend' && endsSpan(hook)) return watchSpanEnd(this.watcher, hook)
+    if (name === 'onSend' && endsSpan(hook)) return instrumentSpanEnd(this.contexts, hook)
     const injection = injectionOf(author)
     if (injection !== undefined) nodes.push(injection.declare(view, label(name)))
     const step = injectionOf(hook)?.seeing?.(view) ?? hook
-    return watchHook(this.watcher, name, step, isStep(author) ? author : step)
+    return instrumentHook(this.contexts, name, step, isStep(author) ? author : step)
   }
 
   /** Call once every other plugin has had its say on `options`. `given` are the options as their author wrote them. */
-  watchRoute(options: Options, given: Options, route: WatchedRoute, place: Place): void {
+  watchRoute(options: Options, given: Options, route: InstrumentedRoute, place: HookTarget): void {
     for (const name of REQUEST_HOOKS) {
       if (options[name] === undefined) continue
       const authors = authorsOf(options, given, name)
@@ -72,7 +72,7 @@ export class RouteHooks {
     this.#withoutLastHook.clear()
   }
 
-  #addLastHook(options: Options, route: WatchedRoute): void {
+  #addLastHook(options: Options, route: InstrumentedRoute): void {
     options.onSend = [...listOf(options.onSend), this.#lastHook]
     route.hasLastHook = true
   }

@@ -2,7 +2,7 @@
 // does not list changes nothing.
 
 /** What Fastify has still to run. */
-export const COURSE_TABLE = {
+export const PHASE_TABLE = {
   /** It is on its way to the handler's result. */
   hooks: { bodyNext: 'body', callbackOwed: 'callback', handlerSettled: 'idle', replySent: 'idle' },
   /** It reads the body next, or is reading it. */
@@ -58,6 +58,6 @@ function link<T extends Table>(table: T): { readonly [Name in keyof T]: State<T>
   return states as never
 }
 
-export const COURSE = link(COURSE_TABLE)
+export const PHASE = link(PHASE_TABLE)
 export const RESPONSE = link(RESPONSE_TABLE)
 export const WORK = link(WORK_TABLE)

@@ -5,24 +5,24 @@ import { copyOf, type HeaderFields } from './headers.js'
 
 type Method = (this: unknown, ...args: unknown[]) => unknown
 
-const GATE = Symbol('fastify-scopes.gate')
+const INTERCEPTOR = Symbol('fastify-scopes.gate')
 
-type Gated = Record<'writeHead' | 'write' | 'end', Method> & { [GATE]: Gate }
+type Intercepted = Record<'writeHead' | 'write' | 'end', Method> & { [INTERCEPTOR]: ResponseInterceptor }
 
 function writeHead(this: unknown, ...args: unknown[]): unknown {
-  return (this as Gated)[GATE].writeHead(args)
+  return (this as Intercepted)[INTERCEPTOR].writeHead(args)
 }
 
 function write(this: unknown, ...args: unknown[]): unknown {
-  return (this as Gated)[GATE].write(args)
+  return (this as Intercepted)[INTERCEPTOR].write(args)
 }
 
 function end(this: unknown, ...args: unknown[]): unknown {
-  return (this as Gated)[GATE].end(args)
+  return (this as Intercepted)[INTERCEPTOR].end(args)
 }
 
 /** Holds a response at its first byte, and a stream at its last too. */
-export abstract class Gate {
+export abstract class ResponseInterceptor {
   /**
    * `armed`: the next call is the first byte. `holding`: calls are kept for later. `streaming`: all but the end passes.
    * `passing`: everything does. `shut`: nothing does.
@@ -40,14 +40,14 @@ export abstract class Gate {
   private readonly rawEnd: Method
 
   constructor(protected readonly raw: ServerResponse) {
-    const gated = raw as unknown as Gated
-    this.rawWriteHead = gated.writeHead
-    this.rawWrite = gated.write
-    this.rawEnd = gated.end
-    gated[GATE] = this
-    gated.writeHead = writeHead
-    gated.write = write
-    gated.end = end
+    const intercepted = raw as unknown as Intercepted
+    this.rawWriteHead = intercepted.writeHead
+    this.rawWrite = intercepted.write
+    this.rawEnd = intercepted.end
+    intercepted[INTERCEPTOR] = this
+    intercepted.writeHead = writeHead
+    intercepted.write = write
+    intercepted.end = end
     if (raw.headersSent) this.mode = 'streaming'
   }
 

@@ -17,7 +17,7 @@ export interface Placed {
 }
 
 /** A route, or a not-found handler, that the plugin has seen being added. */
-export interface WatchedRoute {
+export interface InstrumentedRoute {
   readonly view: ModuleView
   /** Its `onSend` hooks end with the plugin's own, which sees the final payload. */
   hasLastHook: boolean
@@ -27,13 +27,13 @@ export const routeName = ({ method, routeOptions }: FastifyRequest): string =>
   `${method} ${routeOptions.url ?? '(not found)'}`
 
 /** One container on one Fastify instance: what all its requests share. */
-export class Attachment {
+export class PluginState {
   readonly sessions: Sessions
   readonly mayCommit: boolean
   readonly uses: Runtime['uses']
   isClosing = false
   /** By URL, then by method. */
-  readonly #routes = new Map<string | undefined, Map<string, WatchedRoute>>()
+  readonly #routes = new Map<string | undefined, Map<string, InstrumentedRoute>>()
   readonly #production: boolean
 
   constructor(
@@ -54,12 +54,12 @@ export class Attachment {
     return this.container.viewOf((context as Placed)[PLACE]?.module ?? this.container.plan.root)
   }
 
-  addRoute(url: string, methods: readonly string[], route: WatchedRoute): void {
+  addRoute(url: string, methods: readonly string[], route: InstrumentedRoute): void {
     const byMethod = obtain(this.#routes, url, () => new Map())
     for (const method of methods) byMethod.set(method, route)
   }
 
-  routeOf(request: FastifyRequest): WatchedRoute | undefined {
+  routeOf(request: FastifyRequest): InstrumentedRoute | undefined {
     return this.#routes.get(request.routeOptions.url)?.get(request.method)
   }
 

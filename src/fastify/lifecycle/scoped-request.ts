@@ -8,13 +8,13 @@ import { callIn, type Host, noteError, type PersistedState, type ScopeState } fr
 import { type CommitListener, commit, settleSuccess, uncommittedNames } from '../../scope/work/commit.js'
 import { needsRollback, rollBack } from '../../scope/work/rollback.js'
 import { pollWithBackoff } from '../../util/poll.js'
-import type { CommitPoint } from '../reply/commit-point.js'
-import { hasUnreadBody, isLost, isUpgrade, wasCutShort, watchResponse } from '../reply/connection.js'
-import type { Payloads } from '../reply/payloads.js'
-import { endWhenIdle } from '../reply/pipelines.js'
-import { type ReplyFacts, RequestMachine } from '../request/machine.js'
+import type { CommitBarrier } from '../response/commit-barrier.js'
+import { hasUnreadBody, isLost, isUpgrade, wasCutShort, watchResponse } from '../response/connection.js'
+import type { Payloads } from '../response/payloads.js'
+import { endWhenIdle } from '../response/pipelines.js'
 import { SessionState } from '../sessions/session-state.js'
-import { type Attachment, routeName } from './attachment.js'
+import { type ReplyFacts, RequestMachine } from './machine.js'
+import { type PluginState, routeName } from './plugin-state.js'
 
 const check = (machine: RequestMachine): void => machine.check()
 
@@ -24,17 +24,17 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   reply: FastifyReply | undefined = undefined
   /** Made on first use. */
   protected opened: ScopeState | undefined = undefined
-  protected commitPoint: CommitPoint | undefined = undefined
+  protected barrier: CommitBarrier | undefined = undefined
   protected payloads: Payloads | undefined = undefined
   private timeout: unknown = undefined
   private stopWatching: (() => void) | undefined = undefined
   private stopPolling: (() => void) | undefined = undefined
 
   constructor(
-    readonly attachment: Attachment,
+    readonly pluginState: PluginState,
     readonly request: FastifyRequest,
   ) {
-    super(attachment.container.steps)
+    super(pluginState.container.steps)
   }
 
   protected abstract get view(): ModuleView
@@ -53,21 +53,21 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   }
 
   get commitsAgain(): boolean {
-    return this.commitPoint?.commitsAgain === true
+    return this.barrier?.commitsAgain === true
   }
 
   /** Runs the request's code, so that `current` finds it. */
   call(fn: (...args: never) => unknown, self: unknown, args: readonly unknown[]): unknown {
-    return callIn(this.attachment.container.runtime, this, fn, self, args)
+    return callIn(this.pluginState.container.runtime, this, fn, self, args)
   }
 
   keyOf(kind: ScopeKind): unknown {
-    return kind === SESSION ? this.attachment.sessions.keyOf(this.request) : kind.options.key?.(this.request)
+    return kind === SESSION ? this.pluginState.sessions.keyOf(this.request) : kind.options.key?.(this.request)
   }
 
   persistedState(unit: ScopeState): PersistedState {
     const details = unit.ensureDetails()
-    details.persisted ??= new SessionState(this.attachment.sessions, this.request, unit)
+    details.persisted ??= new SessionState(this.pluginState.sessions, this.request, unit)
     return details.persisted
   }
 
@@ -76,7 +76,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   }
 
   override threw(error: unknown): void {
-    this.attachment.conceal(error, this.request.log)
+    this.pluginState.conceal(error, this.request.log)
     super.threw(error)
   }
 
@@ -89,7 +89,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   protected responseOver(isCutShort: boolean): void {
     if (isCutShort) this.connectionLost()
     else {
-      if (this.attachment.isClosing) endWhenIdle(this.reply as FastifyReply)
+      if (this.pluginState.isClosing) endWhenIdle(this.reply as FastifyReply)
       this.responseFinished()
     }
   }
@@ -144,8 +144,8 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
 
   protected commit(): void {
     const { scope } = this
-    if (this.commitsAgain) this.commitPoint?.expectToStore(uncommittedNames(scope).length > 0 || this.hasStagedState)
-    if (this.attachment.uses.current) this.call(commit, undefined, [scope, this])
+    if (this.commitsAgain) this.barrier?.expectToStore(uncommittedNames(scope).length > 0 || this.hasStagedState)
+    if (this.pluginState.uses.current) this.call(commit, undefined, [scope, this])
     else commit(scope, this)
   }
 
@@ -159,11 +159,11 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   }
 
   protected releaseAnswer(): void {
-    this.commitPoint?.release()
+    this.barrier?.release()
   }
 
   protected withdrawAnswer(error: unknown): void {
-    if (this.commitPoint?.isHolding) this.commitPoint.withdraw(error ?? aborted('abandoned'))
+    if (this.barrier?.isHolding) this.barrier.withdraw(error ?? aborted('abandoned'))
     else this.request.log.error({ err: error }, logs.lateCommit)
   }
 
@@ -173,7 +173,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
     if (timeout !== undefined) this.timeout = timeout
     else if (details !== undefined) {
       // With the response under way, a failure is the server's reason for hanging up.
-      const hasFailed = this.error !== undefined && (reply?.raw.headersSent || this.commitPoint?.isBroken)
+      const hasFailed = this.error !== undefined && (reply?.raw.headersSent || this.barrier?.isBroken)
       details.clientLeft = !hasFailed && !(isUpgrade(request) && reply?.sent)
     }
     details?.abort(timeout ?? aborted('left'))
@@ -184,10 +184,10 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   }
 
   protected settleSuccess(): void {
-    const { scope, commitPoint } = this
+    const { scope, barrier } = this
     // A response that did not get to its end stands for no more than was stored before it began.
     const isComplete = this.replies === 0 || this.isWritten
-    const isSound = commitPoint?.isStored || this.error === undefined
+    const isSound = barrier?.isStored || this.error === undefined
     if (isComplete || (isSound && uncommittedNames(scope).length === 0)) settleSuccess(scope, this.label)
   }
 
@@ -212,7 +212,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
 
   protected keepChecking(): void {
     const { scope } = this
-    const { abandonAfter } = this.attachment
+    const { abandonAfter } = this.pluginState
     // Shutdown may have ended the scope itself.
     const look = (): void => (scope.open ? this.check() : this.gaveUp())
     this.stopPolling ??= pollWithBackoff(abandonAfter, look, () => {

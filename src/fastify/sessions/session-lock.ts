@@ -1,9 +1,9 @@
 import { ignore } from '../../util/promises.js'
+import type { InstrumentedStore } from './instrumented-store.js'
 import type { Locking, Release } from './locks.js'
-import type { WatchedStore } from './watched-store.js'
 
 /** A request's or a unit's turn at its session. One turn serves all its queued services, so two cannot deadlock. */
-export class Turn {
+export class HeldSessionLock {
   #taking: Promise<Release> | undefined
   #release: Release | undefined
   #stopWatching = ignore
@@ -11,7 +11,7 @@ export class Turn {
   constructor(
     private readonly user: Locking,
     /** A unit of work needs no turn while the request around it has one. */
-    private readonly outer: Turn | undefined,
+    private readonly outer: HeldSessionLock | undefined,
   ) {}
 
   get isOwn(): boolean {
@@ -23,7 +23,7 @@ export class Turn {
   }
 
   /** The turn is given up if `leaving` aborts, also once it is held. */
-  async take(store: WatchedStore, id: string, leaving: AbortSignal | undefined): Promise<void> {
+  async take(store: InstrumentedStore, id: string, leaving: AbortSignal | undefined): Promise<void> {
     const outer = this.#sharedTaking()
     if (outer !== undefined) return void (await outer)
     const taking = store.takeTurn(id, this.user, leaving)

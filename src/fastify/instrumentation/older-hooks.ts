@@ -5,10 +5,10 @@ import { hasSubscribers, subscribe } from 'node:diagnostics_channel'
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { type PlannedHook, plannedHook } from '../../graph/describe/route-table.js'
 import { obtain } from '../../util/collections.js'
-import { disguised, isStep, type Step } from './functions.js'
-import { stayInFront } from './stand-in-front.js'
-import { isRequestHook, watchErrorHandler, watchHook } from './steps.js'
-import { WATCHER, type Watched, type Watcher } from './watcher.js'
+import { isStep, type Step, transparentWrapper } from './functions.js'
+import { CONTEXTS, type Instrumented, type RequestContexts } from './request-contexts.js'
+import { instrumentErrorHandler, instrumentHook, isRequestHook } from './steps.js'
+import { keepMethodWrapped } from './wrap-method.js'
 
 /** What an instance had before the plugin. */
 export interface Past {
@@ -23,12 +23,12 @@ const PAST = Symbol('fastify-scopes.past')
 // Subscribers ahead of this one, such as tracing tools, may add hooks that nothing here sees.
 const hadEarlierSubscribers = hasSubscribers(CHANNEL)
 
-function relay(step: Step, requestAt: number, watch: (watcher: Watcher) => Step): Step {
-  const watchedFor = new Map<Watcher, Step>()
-  return disguised(step, function (...args) {
-    const watcher = ((args[requestAt] as FastifyRequest | undefined)?.server as Watched | undefined)?.[WATCHER]
-    if (watcher === undefined) return step.apply(this, args)
-    return (watchedFor.get(watcher) ?? obtain(watchedFor, watcher, () => watch(watcher))).apply(this, args)
+function relay(step: Step, requestAt: number, watch: (contexts: RequestContexts) => Step): Step {
+  const watchedFor = new Map<RequestContexts, Step>()
+  return transparentWrapper(step, function (...args) {
+    const contexts = ((args[requestAt] as FastifyRequest | undefined)?.server as Instrumented | undefined)?.[CONTEXTS]
+    if (contexts === undefined) return step.apply(this, args)
+    return (watchedFor.get(contexts) ?? obtain(watchedFor, contexts, () => watch(contexts))).apply(this, args)
   })
 }
 
@@ -36,22 +36,22 @@ subscribe(CHANNEL, (message) => {
   const { fastify } = message as { fastify: FastifyInstance }
   const past: Past = { hasUnseen: hadEarlierSubscribers, hooks: new Map() }
   Object.defineProperty(fastify, PAST, { value: past })
-  const isOlder = (context: FastifyInstance): boolean => (context as Watched)[WATCHER] === undefined
+  const isOlder = (context: FastifyInstance): boolean => (context as Instrumented)[CONTEXTS] === undefined
 
-  stayInFront(fastify, 'addHook', (context, args, proceed) => {
+  keepMethodWrapped(fastify, 'addHook', (context, args, proceed) => {
     const [name, hook] = args
     if (!isRequestHook(name) || !isStep(hook) || !isOlder(context)) return proceed(args)
     obtain(past.hooks, context, () => []).push(plannedHook(name, hook, undefined))
-    return proceed([name, relay(hook, 0, (watcher) => watchHook(watcher, name, hook))])
+    return proceed([name, relay(hook, 0, (contexts) => instrumentHook(contexts, name, hook))])
   })
-  stayInFront(fastify, 'setErrorHandler', (context, args, proceed) => {
+  keepMethodWrapped(fastify, 'setErrorHandler', (context, args, proceed) => {
     const [handler] = args
     if (!isStep(handler) || !isOlder(context)) return proceed(args)
-    const watch = (watcher: Watcher): Step =>
-      watchErrorHandler(watcher, handler, watcher.attachment.container.plan.root)
+    const watch = (contexts: RequestContexts): Step =>
+      instrumentErrorHandler(contexts, handler, contexts.pluginState.container.plan.root)
     return proceed([relay(handler, 1, watch)])
   })
-  stayInFront(fastify, 'setNotFoundHandler', (context, args, proceed) => {
+  keepMethodWrapped(fastify, 'setNotFoundHandler', (context, args, proceed) => {
     past.hasUnseen ||= isOlder(context)
     return proceed(args)
   })

@@ -1,21 +1,21 @@
 // The fallback for an instance that may have hooks which could not be wrapped. Those run before every hook that is
 // added later, so a hook of the plugin's own shows that they are over. It is one more source of the machine's events.
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
-import type { Attachment } from '../life/attachment.js'
-import { RequestLife } from '../life/request-life.js'
-import { BODYLESS, isHttp2 } from '../reply/connection.js'
+import type { PluginState } from '../lifecycle/plugin-state.js'
+import { RequestContext } from '../lifecycle/request-context.js'
+import { BODYLESS, isHttp2 } from '../response/connection.js'
 import type { Options, Step } from './functions.js'
-import type { Watcher } from './watcher.js'
+import type { RequestContexts } from './request-contexts.js'
 
 type Done = (error?: unknown, payload?: unknown) => void
 
-export class LifeAmongUnseenHooks extends RequestLife {
+export class ContextAmongUnseenHooks extends RequestContext {
   /** The unseen `onResponse` hooks. They count as a step only from the end of the response. */
   private responseHooks: 'ahead' | 'running' | 'over' = 'ahead'
 
   // The constructor that the compiler would write spreads `arguments`, which is slow.
-  constructor(attachment: Attachment, request: FastifyRequest) {
-    super(attachment, request)
+  constructor(pluginState: PluginState, request: FastifyRequest) {
+    super(pluginState, request)
   }
 
   protected override get hasHadHooks(): boolean {
@@ -72,9 +72,9 @@ export class LifeAmongUnseenHooks extends RequestLife {
 export class Markers {
   readonly #pastBody: Step
 
-  constructor(private readonly watcher: Watcher) {
+  constructor(private readonly contexts: RequestContexts) {
     this.#pastBody = function fastifyScopesPastBody(request, reply, done) {
-      watcher.lifeOf(request as FastifyRequest, reply as FastifyReply).hookReached(false)
+      contexts.contextOf(request as FastifyRequest, reply as FastifyReply).hookReached(false)
       ;(done as Done)()
     }
   }
@@ -82,23 +82,23 @@ export class Markers {
   /** Call before the plugin stands in front of `addHook`. */
   addTo(app: FastifyInstance): void {
     const addHook = app.addHook.bind(app) as (name: string, hook: unknown) => void
-    const lifeOf = (request: FastifyRequest, reply: FastifyReply): LifeAmongUnseenHooks =>
-      this.watcher.lifeOf(request, reply) as LifeAmongUnseenHooks
+    const contextOf = (request: FastifyRequest, reply: FastifyReply): ContextAmongUnseenHooks =>
+      this.contexts.contextOf(request, reply) as ContextAmongUnseenHooks
     addHook('preParsing', (request: FastifyRequest, reply: FastifyReply, _payload: unknown, done: Done) => {
-      lifeOf(request, reply).hookReached(true)
+      contextOf(request, reply).hookReached(true)
       done()
     })
     addHook('onError', (request: FastifyRequest, reply: FastifyReply, error: unknown, done: Done) => {
-      lifeOf(request, reply).failed(error)
+      contextOf(request, reply).failed(error)
       done()
     })
     addHook('onSend', (request: FastifyRequest, reply: FastifyReply, payload: unknown, done: Done) => {
       // A route has a last hook of its own.
-      if (request.is404) lifeOf(request, reply).payloadFinal(payload, (final) => done(null, final))
+      if (request.is404) contextOf(request, reply).payloadFinal(payload, (final) => done(null, final))
       else done()
     })
     addHook('onResponse', (request: FastifyRequest, reply: FastifyReply, done: Done) => {
-      lifeOf(request, reply).responseHooksOver()
+      contextOf(request, reply).responseHooksOver()
       done()
     })
   }

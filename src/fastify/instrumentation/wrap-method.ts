@@ -6,7 +6,7 @@ type Adapter = (context: FastifyInstance, args: unknown[], proceed: (args: unkno
 const methodsOf = (app: FastifyInstance): Record<string, Step | undefined> => app as never
 
 /** Sends calls of one of the instance's public methods, also those on its child contexts, through `adapter`. */
-export function standInFront(app: FastifyInstance, method: string, adapter: Adapter): void {
+export function wrapMethod(app: FastifyInstance, method: string, adapter: Adapter): void {
   const original = methodsOf(app)[method]
   if (typeof original !== 'function') return
   methodsOf(app)[method] = function (...args) {
@@ -15,10 +15,10 @@ export function standInFront(app: FastifyInstance, method: string, adapter: Adap
 }
 
 /**
- * {@link standInFront}, also of whatever replaces the method later. Tracing tools do that to wrap each hook, and
+ * {@link wrapMethod}, also of whatever replaces the method later. Tracing tools do that to wrap each hook, and
  * behind their wrapper neither its dependencies nor its parameters could be seen.
  */
-export function stayInFront(app: FastifyInstance, method: string, adapter: Adapter): void {
+export function keepMethodWrapped(app: FastifyInstance, method: string, adapter: Adapter): void {
   let isAdapted = false
   const define = (target: object, original: Step): void => {
     const front: Step = function (...args) {

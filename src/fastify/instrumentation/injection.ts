@@ -7,7 +7,7 @@ import type { Step } from './functions.js'
 /** Calls the user's function with what has been resolved, and with Fastify's arguments. */
 export type Use = (resolved: unknown, self: unknown, args: unknown[]) => unknown
 
-export interface Halves {
+export interface ResolveAndInvoke {
   entryIn(view: ModuleView): Entry
   readonly use: Use
 }
@@ -19,7 +19,7 @@ export interface Injection {
   /** The same function, but seeing what `view` does on whatever route it runs. */
   readonly seeing?: (view: ModuleView) => Step
   /** A handler's two halves. Where nothing stands between it and Fastify, the plugin runs them itself. */
-  readonly halves?: Halves
+  readonly resolveAndInvoke?: ResolveAndInvoke
 }
 
 // A function from a second copy of the library is checked at boot too.

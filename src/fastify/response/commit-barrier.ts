@@ -2,15 +2,15 @@ import { finished, type Readable } from 'node:stream'
 import type { FastifyReply } from 'fastify'
 import { asError, logs } from '../../errors/running.js'
 import { DONE } from '../../util/promises.js'
-import type { RequestMachine } from '../request/machine.js'
+import type { RequestMachine } from '../lifecycle/machine.js'
 import { breakConnection } from './connection.js'
-import { Gate } from './gate.js'
 import { cleanForError, copyOf, type HeaderFields, refusalOf, resetHeaders } from './headers.js'
-import { holdStream } from './held-stream.js'
+import { ResponseInterceptor } from './interceptor.js'
+import { pauseStream } from './paused-stream.js'
 import { isNodeStream, isResponse, isUnsendable } from './payloads.js'
 
 /** Holds a request's answer while its machine decides, and then lets it go or puts an error in its place. */
-export class CommitPoint extends Gate {
+export class CommitBarrier extends ResponseInterceptor {
   /** Something has been stored for this answer, so no error may take its place. */
   isStored = false
   private willStore = false
@@ -86,7 +86,7 @@ export class CommitPoint extends Gate {
       return
     }
     const [status, headers] = [reply.statusCode, copyOf(reply.getHeaders())]
-    const resume = isNodeStream(payload) ? holdStream(payload) : (): object => payload
+    const resume = isNodeStream(payload) ? pauseStream(payload) : (): object => payload
     this.sendStream = (): void => {
       this.raw.statusCode = status
       resetHeaders(reply, headers)

@@ -1,12 +1,4 @@
-import {
-  COURSE,
-  type COURSE_TABLE,
-  RESPONSE,
-  type RESPONSE_TABLE,
-  type State,
-  WORK,
-  type WORK_TABLE,
-} from './states.js'
+import { PHASE, type PHASE_TABLE, RESPONSE, type RESPONSE_TABLE, type State, WORK, type WORK_TABLE } from './states.js'
 
 /** Counts the steps that are running in all requests, for shutdown to wait on. */
 export interface StepCount {
@@ -26,7 +18,7 @@ export interface ReplyFacts {
  * end, and it says so through its abstract methods. It knows nothing of Fastify.
  */
 export abstract class RequestMachine {
-  private course: State<typeof COURSE_TABLE> = COURSE.hooks
+  private phase: State<typeof PHASE_TABLE> = PHASE.hooks
   private response: State<typeof RESPONSE_TABLE> = RESPONSE.open
   private work: State<typeof WORK_TABLE> = WORK.open
   /** Hooks, handlers, commits and rollbacks in progress, and how many of them are waiting on the reply itself. */
@@ -86,8 +78,8 @@ export abstract class RequestMachine {
     return this.failure?.error
   }
 
-  get state(): { readonly course: string; readonly response: string; readonly work: string } {
-    return { course: this.course.name, response: this.response.name, work: this.work.name }
+  get state(): { readonly phase: string; readonly response: string; readonly work: string } {
+    return { phase: this.phase.name, response: this.response.name, work: this.work.name }
   }
 
   /** Whether a success could still be committed. */
@@ -118,7 +110,7 @@ export abstract class RequestMachine {
 
   /** A step is waiting on the reply. It will never be resumed if the connection goes. */
   stepParked(): void {
-    if (this.replyCount === 0) this.course = this.course.callbackOwed
+    if (this.replyCount === 0) this.phase = this.phase.callbackOwed
     this.parked++
     this.count.running--
     this.somethingSettled()
@@ -131,42 +123,42 @@ export abstract class RequestMachine {
 
   /** A hook that leads up to the handler has started. */
   hookReached(isBodyNext: boolean): void {
-    this.course = isBodyNext ? this.course.bodyNext : this.course.stepReached
+    this.phase = isBodyNext ? this.phase.bodyNext : this.phase.stepReached
   }
 
   callbackOwed(): void {
-    this.course = this.course.callbackOwed
+    this.phase = this.phase.callbackOwed
   }
 
   calledBack(isBodyNext: boolean): void {
-    this.course = this.course.calledBack
+    this.phase = this.phase.calledBack
     this.hookReached(isBodyNext)
   }
 
   errorHandlerReached(): void {
-    this.course = this.course.errorHandlerReached.handlerReached
+    this.phase = this.phase.errorHandlerReached.handlerReached
   }
 
   handlerReached(): void {
-    this.course = this.course.handlerReached
+    this.phase = this.phase.handlerReached
   }
 
   /** Its promise has fulfilled. Fastify now replies, unless the client has left and there is nothing to send. */
   handlerSettled(): void {
-    this.course = this.course.handlerSettled
+    this.phase = this.phase.handlerSettled
   }
 
   replySent(isRepeated: boolean): void {
     this.replyCount++
-    this.course = isRepeated ? this.course.replySent.replyRepeated : this.course.replySent
+    this.phase = isRepeated ? this.phase.replySent.replyRepeated : this.phase.replySent
   }
 
   replyOwed(): void {
-    this.course = this.course.handlerSettled.replyOwed
+    this.phase = this.phase.handlerSettled.replyOwed
   }
 
   replyPassed(): void {
-    this.course = this.course.replyPassed
+    this.phase = this.phase.replyPassed
     this.somethingSettled()
   }
 
@@ -177,7 +169,7 @@ export abstract class RequestMachine {
 
   timedOut(error: unknown): void {
     this.threw(error)
-    this.course = this.course.timedOut
+    this.phase = this.phase.timedOut
     this.abort(error)
   }
 
@@ -251,7 +243,7 @@ export abstract class RequestMachine {
     if (this.work === WORK.ended) return
     if (this.isRollbackDue()) this.startRollback()
     if (this.response === RESPONSE.open || this.response === RESPONSE.cut) return
-    if (this.isUncommitted && this.isOver()) this.closeBooks()
+    if (this.isUncommitted && this.isOver()) this.finalize()
     if (this.isOver()) this.finish()
     else this.keepChecking()
   }
@@ -292,13 +284,13 @@ export abstract class RequestMachine {
 
   /** None of the request's code is running. What waits on the reply is behind the answer, so it does not count. */
   private isQuiet(): boolean {
-    return this.running === this.parked && this.course !== COURSE.overdue && !this.isHeld
+    return this.running === this.parked && this.phase !== PHASE.overdue && !this.isHeld
   }
 
   /** An error went out while code was still running, and the client may be slow to read it. */
   private isRollbackDue(): boolean {
     if (this.work !== WORK.failed && this.work !== WORK.spoiled) return false
-    return this.running === 0 && this.course === COURSE.idle && this.isQuiet() && this.needsRollback && this.isWritten
+    return this.running === 0 && this.phase === PHASE.idle && this.isQuiet() && this.needsRollback && this.isWritten
   }
 
   private startRollback(): void {
@@ -314,22 +306,22 @@ export abstract class RequestMachine {
   }
 
   private isNothingToCome(): boolean {
-    const { course } = this
-    if (course === COURSE.idle) return true
-    if (course === COURSE.overdue) return false
+    const { phase } = this
+    if (phase === PHASE.idle) return true
+    if (phase === PHASE.overdue) return false
     const reply = this.replyFacts
     if (reply?.isSent) return true
-    return course === COURSE.callback ? reply?.hasBegun === true : course === COURSE.body && this.isBodyStuck
+    return phase === PHASE.callback ? reply?.hasBegun === true : phase === PHASE.body && this.isBodyStuck
   }
 
-  private closeBooks(): void {
+  private finalize(): void {
     if (this.work === WORK.failed) return
     const reply = this.replyFacts
     if (!reply?.isSuccess) return
     const isAnswered = this.replyCount > 0 || reply.isSent || reply.hasBegun
     if (isAnswered || this.work !== WORK.open) this.settleSuccess()
     // Fastify sends nothing for a handler that returns nothing to a client that has left. Its work still counts.
-    else if (this.course === COURSE.idle) this.accept()
+    else if (this.phase === PHASE.idle) this.accept()
   }
 
   private finish(): void {

@@ -18,7 +18,7 @@ export function withPropertiesOf(original: object, wrapper: Step, except: readon
 }
 
 /** Makes a wrapper pass for `original`: in its length too, in being async or not, and for `Reflect.getMetadata`. */
-export const disguised = (original: Step, wrapper: Step): Step =>
+export const transparentWrapper = (original: Step, wrapper: Step): Step =>
   Object.setPrototypeOf(withPropertiesOf(original, wrapper), original)
 
 /** False only where a function has no rest parameter, default or `arguments` that could reach `position`. */

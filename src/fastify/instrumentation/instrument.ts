@@ -7,16 +7,16 @@ import { joinPaths } from '../../graph/collect/layout.js'
 import { type PlannedHook, type PlannedRoute, plannedHook } from '../../graph/describe/route-table.js'
 import type { PlanNode } from '../../graph/node.js'
 import { obtain } from '../../util/collections.js'
-import { type Attachment, PLACE, type Placed, type WatchedRoute } from '../life/attachment.js'
-import { disguised, isOptions, isStep, type Options, type Step } from './functions.js'
+import { type InstrumentedRoute, PLACE, type Placed, type PluginState } from '../lifecycle/plugin-state.js'
+import { isOptions, isStep, type Options, type Step, transparentWrapper } from './functions.js'
 import { injectionOf } from './injection.js'
 import { type Past, pastOf } from './older-hooks.js'
 import { decorateReplies } from './reply-methods.js'
+import { RequestContexts } from './request-contexts.js'
 import { authorsOf, RouteHooks } from './route-hooks.js'
-import { standInFront, stayInFront } from './stand-in-front.js'
-import { type HookName, isRequestHook, watchErrorHandler, watchHandler } from './steps.js'
-import { LifeAmongUnseenHooks, Markers } from './unseen-hooks.js'
-import { Watcher } from './watcher.js'
+import { type HookName, instrumentErrorHandler, instrumentHandler, isRequestHook } from './steps.js'
+import { ContextAmongUnseenHooks, Markers } from './unseen-hooks.js'
+import { keepMethodWrapped, wrapMethod } from './wrap-method.js'
 
 /** Gives a plain route's handler the dependencies of its option `inject`. */
 export type Inject = (handler: Step, deps: unknown) => Step
@@ -24,51 +24,51 @@ export type Inject = (handler: Step, deps: unknown) => Step
 type Additions = Pick<PlannedRoute, 'nodes' | 'hooks'>
 
 export class Instrumenter {
-  readonly watcher: Watcher
+  readonly contexts: RequestContexts
   readonly #past: Past
   readonly #markers: Markers | undefined
   readonly #hooks: RouteHooks
   /** The options and handlers of the route being added, as its author gave them. An `onRoute` hook may hide them. */
   #given: { readonly options: Options; readonly handlers: readonly unknown[] } = { options: {}, handlers: [] }
-  readonly #watchedRoutes = new WeakMap<object, WatchedRoute>()
+  readonly #watchedRoutes = new WeakMap<object, InstrumentedRoute>()
   /** The hooks of each context, and what they inject. */
   readonly #contexts = new Map<FastifyInstance, Additions>()
   readonly #routes: { readonly context: FastifyInstance; readonly planned: Additions }[] = []
 
   constructor(
-    private readonly attachment: Attachment,
+    private readonly pluginState: PluginState,
     private readonly inject: Inject,
   ) {
-    this.#past = pastOf(attachment.app)
+    this.#past = pastOf(pluginState.app)
     const { hasUnseen, hooks } = this.#past
-    this.watcher = new Watcher(attachment, hasUnseen ? LifeAmongUnseenHooks : undefined)
-    this.#markers = hasUnseen ? new Markers(this.watcher) : undefined
+    this.contexts = new RequestContexts(pluginState, hasUnseen ? ContextAmongUnseenHooks : undefined)
+    this.#markers = hasUnseen ? new Markers(this.contexts) : undefined
     this.#hooks = new RouteHooks(
-      this.watcher,
+      this.contexts,
       hasUnseen || [...hooks.values()].flat().some(({ hook }) => hook === 'onSend'),
     )
   }
 
   /** Call once the instance has been decorated with the watcher. */
   install(app: FastifyInstance): void {
-    decorateReplies(app, this.watcher)
+    decorateReplies(app, this.contexts)
     this.#markers?.addTo(app)
     const onRoute = (context: FastifyInstance, route: RouteOptions): void => this.#onRoute(context, route)
     app.addHook('onRoute', function fastifyScopes(route) {
       onRoute(this, route)
     })
 
-    stayInFront(app, 'addHook', (context, args, proceed) => {
+    keepMethodWrapped(app, 'addHook', (context, args, proceed) => {
       const [name, hook] = args
       if (name === 'onRoute' && isStep(hook)) return proceed([name, this.#youngerOnRoute(hook)])
       return proceed(isRequestHook(name) ? [name, this.#contextHook(context, name, hook)] : args)
     })
-    stayInFront(app, 'setErrorHandler', (context, [handler], proceed) =>
-      proceed([this.#errorHandler(handler, this.attachment.viewIn(context), this.#additionsOf(context).nodes)]),
+    keepMethodWrapped(app, 'setErrorHandler', (context, [handler], proceed) =>
+      proceed([this.#errorHandler(handler, this.pluginState.viewIn(context), this.#additionsOf(context).nodes)]),
     )
-    stayInFront(app, 'setNotFoundHandler', (context, args, proceed) => proceed(this.#notFound(context, args)))
+    keepMethodWrapped(app, 'setNotFoundHandler', (context, args, proceed) => proceed(this.#notFound(context, args)))
     for (const method of [...app.supportedMethods, 'all', 'route']) {
-      standInFront(app, method.toLowerCase(), (context, args, proceed) => this.#addRoute(context, args, proceed))
+      wrapMethod(app, method.toLowerCase(), (context, args, proceed) => this.#addRoute(context, args, proceed))
     }
   }
 
@@ -92,20 +92,20 @@ export class Instrumenter {
     const { nodes, hooks } = this.#additionsOf(context)
     hooks.push(plannedHook(name, hook, (context as Placed)[PLACE]?.module))
     const label = (): string => `${name.startsWith('on') ? 'an' : 'a'} ${name} hook`
-    return this.#hooks.watch(name, hook, { view: this.attachment.viewIn(context), nodes, label })
+    return this.#hooks.watch(name, hook, { view: this.pluginState.viewIn(context), nodes, label })
   }
 
   /** What a younger plugin wraps around a handler is the request's code too. */
   #youngerOnRoute(hook: Step): Step {
-    const { watcher } = this
+    const { contexts } = this
     const routes = this.#watchedRoutes
-    return disguised(hook, function (...args) {
+    return transparentWrapper(hook, function (...args) {
       const options = args[0] as Options
       const { handler } = options
       const result = hook.apply(this, args)
       const route = routes.get(options)
       if (route !== undefined && options.handler !== handler && isStep(options.handler)) {
-        options.handler = watchHandler(watcher, route, options.handler, options)
+        options.handler = instrumentHandler(contexts, route, options.handler, options)
       }
       return result
     })
@@ -115,19 +115,19 @@ export class Instrumenter {
     if (!isStep(handler)) return handler
     const injection = injectionOf(handler)
     if (injection !== undefined) nodes.push(injection.declare(view, 'an error handler'))
-    return watchErrorHandler(this.watcher, injection?.seeing?.(view) ?? handler, view.module)
+    return instrumentErrorHandler(this.contexts, injection?.seeing?.(view) ?? handler, view.module)
   }
 
   #notFound(context: FastifyInstance, args: unknown[]): unknown[] {
     const [given = {}, handler] = [args.find(isOptions), args.find(isStep)]
-    const view = this.attachment.viewIn(context)
+    const view = this.pluginState.viewIn(context)
     const route = { view, hasLastHook: false }
     const options: Options = { ...given }
     const label = 'the not-found handler'
     injectionOf(handler)?.declare(view, label)
     options.errorHandler &&= this.#errorHandler(options.errorHandler, view, [])
     this.#hooks.watchRoute(options, given, route, { view, nodes: [], label: (hook) => `the ${hook} hook of ${label}` })
-    return [options, handler && watchHandler(this.watcher, route, handler)]
+    return [options, handler && instrumentHandler(this.contexts, route, handler)]
   }
 
   #addRoute(context: FastifyInstance, original: unknown[], proceed: (args: unknown[]) => unknown): unknown {
@@ -143,9 +143,9 @@ export class Instrumenter {
     const handlers = [args.find(isStep), args.find(isOptions)?.handler, original.find(isStep), options.handler]
     this.#given = { options, handlers: [...new Set([...handlers, options.wsHandler])] }
     // @fastify/websocket takes these for itself, so `onRoute` may never see them.
-    const route = { view: this.attachment.viewIn(context), hasLastHook: false }
+    const route = { view: this.pluginState.viewIn(context), hasLastHook: false }
     args = adaptHandlers(args, options.websocket ? 'handler' : 'wsHandler', (one) =>
-      watchHandler(this.watcher, route, one),
+      instrumentHandler(this.contexts, route, one),
     )
     try {
       return proceed(args)
@@ -155,7 +155,7 @@ export class Instrumenter {
   }
 
   #plan(context: FastifyInstance, { method: methods, url }: RouteOptions, view: ModuleView): Additions {
-    const { routes } = this.attachment.container.plan
+    const { routes } = this.pluginState.container.plan
     const method = [methods].flat().length === context.supportedMethods.length ? 'ALL' : String(methods)
     // The HEAD route that Fastify adds for a GET is not listed again.
     if (method === 'HEAD' && routes.has('GET', joinPaths(url))) return { nodes: [], hooks: [] }
@@ -165,7 +165,7 @@ export class Instrumenter {
   #onRoute(context: FastifyInstance, routeOptions: RouteOptions): void {
     const options = routeOptions as unknown as Options
     const { options: given, handlers } = this.#given
-    const view = this.attachment.viewIn(context)
+    const view = this.pluginState.viewIn(context)
     const route = { view, hasLastHook: false }
     const planned = this.#plan(context, routeOptions, view)
     const label = `${(planned as Partial<PlannedRoute>).method ?? 'HEAD'} ${routeOptions.url}`
@@ -173,10 +173,10 @@ export class Instrumenter {
     for (const injection of new Set([options.handler, ...handlers].map(injectionOf))) {
       if (injection !== undefined) planned.nodes.push(injection.declare(view, label))
     }
-    if (isStep(options.handler)) options.handler = watchHandler(this.watcher, route, options.handler, options)
+    if (isStep(options.handler)) options.handler = instrumentHandler(this.contexts, route, options.handler, options)
     this.#watchedRoutes.set(options, route)
     this.#routes.push({ context, planned })
-    this.attachment.sessions.contexts.add(context)
+    this.pluginState.sessions.contexts.add(context)
 
     // By then every other `onRoute` hook has seen the route's hooks as they were written, and has added its own.
     const watchHooks = (error: Error | null, done: (error: Error | null) => void): void => {
@@ -188,7 +188,7 @@ export class Instrumenter {
         label: (hook) => `the ${hook} hook of ${label}`,
       })
       this.#markers?.addToRoute(options)
-      this.attachment.addRoute(url, [routeOptions.method].flat(), route)
+      this.pluginState.addRoute(url, [routeOptions.method].flat(), route)
       done(error)
     }
     context.after(watchHooks as never)
