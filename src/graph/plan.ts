@@ -70,7 +70,7 @@ export class Plan {
     const { registry, visibility, layers } = this.lookup
     for (const provider of registry.providers) {
       const { module, key, data } = provider
-      if (data.clash === 'ifMissing' && !visibility.sight(module, key).has(provider)) continue
+      if (data.clash === 'ifMissing' && !visibility.indexFor(module, key).has(provider)) continue
       this.#nodes.of(layers.outermost(provider), siteIn(module), undefined)
     }
     visibility.check(this.#problems)

@@ -63,7 +63,7 @@ export class Layers {
       if (source.type !== 'alias' && inner !== undefined && this.#lifetimes.has(inner)) return this.lifetimeOf(inner)
       if (source.type !== 'alias') next = inner
       else if (next === provider || !isKey(source.target)) break
-      else next = this.visibility.sight(module, source.target).named(undefined)[0]
+      else next = this.visibility.indexFor(module, source.target).named(undefined)[0]
     }
     return 'transient'
   }
@@ -73,7 +73,7 @@ export class Layers {
       const { key, module, label } = decorator
       if (this.#used.has(decorator)) continue
       const candidates = familyOf(key).flatMap((member) => [
-        ...this.visibility.sight(module, member).all,
+        ...this.visibility.indexFor(module, member).all,
         ...this.registry.membersOf(member),
       ])
       if (candidates.some((declared) => this.#applies(decorator, declared))) continue
@@ -85,7 +85,7 @@ export class Layers {
     if (data.clash === 'append') return declared.data.clash === 'append'
     const names = ({ key }: Condition): boolean => declared.data.conditions.some((other) => other.key === key)
     if (data.conditions.length > 0 && !data.conditions.some(names)) return false
-    return data.name === declared.data.name && this.visibility.sight(module, declared.key).has(declared)
+    return data.name === declared.data.name && this.visibility.indexFor(module, declared.key).has(declared)
   }
 
   /** The decorators of `key` that may apply to `declared`, as they were declared. */

@@ -94,7 +94,7 @@ export class Registry {
 
   /** The bindings of a key that have this name, in whichever module. */
   named(key: Key, name: string | undefined): Provider[] {
-    return [...(this.bound.get(key)?.values() ?? [])].flatMap((sight) => sight.named(name))
+    return [...(this.bound.get(key)?.values() ?? [])].flatMap((index) => index.named(name))
   }
 
   membersOf(key: Key | undefined): Provider[] {

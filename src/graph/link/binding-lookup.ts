@@ -45,14 +45,14 @@ export class BindingLookup {
 
   /** The best bindings for the question: none if it is unbound, several if it is ambiguous. */
   choose(key: Key, name: string | undefined, question: Question): readonly Provider[] {
-    const found = this.visibility.sight(question.module, key).choose(name, question)
+    const found = this.visibility.indexFor(question.module, key).choose(name, question)
     const generic = genericOf(key)
     return found.length > 0 || generic === undefined ? found : this.choose(generic, name, question)
   }
 
   /** The names that `key` is bound under in sight of `module`. */
   names(module: Module, key: Key): string[] {
-    const inSight = familyOf(key).flatMap((member) => this.visibility.sight(module, member).all)
+    const inSight = familyOf(key).flatMap((member) => this.visibility.indexFor(module, member).all)
     return [...new Set(inSight.flatMap(({ data }) => data.name ?? []))]
   }
 

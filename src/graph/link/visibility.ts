@@ -53,7 +53,7 @@ export class Visibility {
   }
 
   /** The bindings of `key` in sight of `module`. Its own hide its imports', and both hide those of global modules. */
-  sight(module: Module, key: Key): BindingIndex {
+  indexFor(module: Module, key: Key): BindingIndex {
     const local = this.#localSight(module, key)
     if (this.#globals.size === 0) return local
     const seen = obtain(this.#seen, module, () => new WeakMap())
@@ -93,7 +93,7 @@ export class Visibility {
   /** Why `module` has no binding of `key` to use. */
   explain(module: Module, key: Key, name: string | undefined, asker: Asker, path: readonly PathStep[]): ScopesError {
     const family = familyOf(key)
-    const inSight = family.flatMap((member) => this.sight(module, member).all)
+    const inSight = family.flatMap((member) => this.indexFor(module, member).all)
     const hidden = family
       .flatMap((member) => this.registry.named(member, name))
       .filter((provider) => !inSight.includes(provider) && provider.module !== module)
@@ -135,7 +135,7 @@ export class Visibility {
   }
 
   #provides(module: Module, key: Key): boolean {
-    if (this.sight(module, key).size > 0 || this.registry.collections.has(key)) return true
+    if (this.indexFor(module, key).size > 0 || this.registry.collections.has(key)) return true
     return [...this.registry.providers].some((provider) => genericOf(provider.key) === key)
   }
 
