@@ -71,6 +71,7 @@ export {
 } from './declare/scope-kinds.js'
 export { asBoolean, asInteger, asNumber, asText, asUrl, type Parser, setting } from './declare/settings.js'
 export { type ErrorCode, ScopesError } from './errors/scopes-error.js'
+export type { Strictness } from './errors/strictness.js'
 export { fastifyScopes, fastifyScopes as default, type ScopesOptions, scopesRoutes } from './fastify/plugin.js'
 export { injected, injectedErrorHandler, injectedHook } from './fastify/routes/injected.js'
 export type { RouteRequest } from './fastify/routes/route-request.js'

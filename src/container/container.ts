@@ -8,6 +8,7 @@ import { checkCount, checkDuration, ScopeKind, SESSION } from '../declare/scope-
 import { markAsOurs } from '../errors/copies.js'
 import { aborted, disposalFailed, type Failure, logs } from '../errors/running.js'
 import type { ScopesError } from '../errors/scopes-error.js'
+import { STRICT_LEVELS } from '../errors/strictness.js'
 import { invalidOption } from '../errors/wiring.js'
 import { type Description, describe } from '../graph/describe/describe.js'
 import { unknownOptions } from '../graph/options.js'
@@ -39,7 +40,7 @@ export function checkOptions(options: ContainerOptions): void {
   checkDuration('closeTimeout', options.closeTimeout)
   checkDuration('disposeTimeout', options.disposeTimeout)
   checkCount('startConcurrency', options.startConcurrency)
-  if (typeof (options.strict ?? false) !== 'boolean') throw invalidOption('strict', 'true or false')
+  if (!STRICT_LEVELS.includes(options.strict ?? false)) throw invalidOption('strict', "'0.3', true or false")
   for (const name of ['overrides', 'profiles'] as const) {
     if (options[name] !== undefined && !Array.isArray(options[name])) throw invalidOption(name, 'an array')
   }

@@ -13,6 +13,8 @@ type Reason =
   | 'UNGUARDED'
   | 'BOOT_TIMEOUT'
   | 'FAILED'
+  | 'COMMIT_UNKNOWN'
+  | 'DATABASE_BUSY'
   | 'RESOURCE'
   | 'SESSION_CONFLICT'
   | 'SESSION_BUSY'

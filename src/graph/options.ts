@@ -4,6 +4,7 @@ import type { Fallback } from '../declare/fallback.js'
 import type { Class } from '../declare/keys.js'
 import type { SessionOptions } from '../declare/scope-kinds.js'
 import type { ScopesError } from '../errors/scopes-error.js'
+import type { Strictness } from '../errors/strictness.js'
 import { unknownOption } from '../errors/warnings.js'
 
 /** Where a class wants injection, as a user's own decorators have recorded it. */
@@ -16,8 +17,8 @@ export interface InjectionPoints {
 
 /** The options that decide what the graph is. */
 export interface GraphOptions {
-  /** Makes an error of each boot warning. */
-  readonly strict?: boolean | undefined
+  /** `'0.3'` makes an error of each boot warning. `true` does so only for those that version 0.2 had. */
+  readonly strict?: Strictness | undefined
   /** What `setting()` reads. Default: `process.env`. */
   readonly settings?: Readonly<Record<string, unknown>> | undefined
   /** Bindings that replace a key in whichever module binds it. */

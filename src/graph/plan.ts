@@ -4,6 +4,7 @@ import { MODULE_HOOKS, Module, type ModuleHook, type Route } from '../declare/mo
 import { checkSessionOptions, type ScopeKind, SESSION } from '../declare/scope-kinds.js'
 import type { PathStep } from '../errors/path.js'
 import type { ScopesError } from '../errors/scopes-error.js'
+import { isRefused } from '../errors/strictness.js'
 import { duplicateState, invalidGraph, invalidOption, wrongEntry } from '../errors/wiring.js'
 import { obtain, reachable } from '../util/collections.js'
 import { checkGuards } from './check/guards.js'
@@ -125,7 +126,7 @@ export class Plan {
       this.#faults.push(...this.#problems.take())
       this.warn(checkGuards(this.served, (place) => this.routes.namesAt(place)))
     }
-    this.#faults.push(...otherFaults, ...(strict ? this.warnings : []))
+    this.#faults.push(...otherFaults, ...this.warnings.filter((warning) => isRefused(warning, strict)))
     this.throwFaults()
   }
 

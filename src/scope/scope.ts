@@ -6,6 +6,8 @@ import type { ScopeKind } from '../declare/scope-kinds.js'
 export interface RunOptions {
   /** The work sees what this module sees. Default: the root module, or what the enclosing scope sees. */
   readonly module?: Module | undefined
+  /** Gives the milliseconds to wait before the work runs again in a new scope, or `false`. The first attempt is 1. */
+  readonly retry?: ((error: unknown, attempt: number) => number | false) | undefined
 }
 
 /** Owns the instances made for one request, job or part of one, and disposes them when it ends. */
