@@ -11,7 +11,7 @@ const SECTIONS = {
     'integrations/autoload.md': 'scopesRoutes',
     'lifetimes.md#jobs': 'createContainer Container ContainerOptions RunOptions',
     'transactions.md': 'Scope',
-    'errors.md': 'ScopesError ErrorCode',
+    'errors.md': 'ScopesError ErrorCode Strictness',
   },
   Bindings: {
     'bindings.md': 'token bind Binding AnyBinding Token Key Class',
