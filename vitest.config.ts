@@ -17,12 +17,15 @@ const project = (name: string, include: string[], testTimeout: number, more: obj
 export default defineConfig({
   test: {
     projects: [
-      project('library', ['test/!(services)/**/*.test.ts'], 20_000),
-      project('library, untracked', ['test/fastify/*.test.ts'], 20_000, {
+      project('library', ['test/!(services|postgres|data-layers)/**/*.test.ts'], 20_000),
+      project('library, untracked', ['test/fastify/**/*.test.ts'], 20_000, {
+        exclude: ['test/fastify/lifecycle/machine.test.ts'],
         setupFiles: ['test/support/earlier-subscriber.ts'],
       }),
       project('example', ['example-app/test/*.test.ts'], 90_000),
       project('services', ['test/services/*.test.ts'], 120_000),
+      project('postgres', ['test/postgres/*.test.ts'], 60_000),
+      project('data-layers', ['test/data-layers/*.test.ts'], 60_000, { globalSetup: ['test/data-layers/pages.js'] }),
       project('integrations', ['integrations/test/*.test.ts'], 60_000, { globalSetup: ['integrations/pages.js'] }),
     ],
   },
