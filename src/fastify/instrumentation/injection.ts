@@ -2,7 +2,7 @@ import type { Entry } from '../../compile/entry.js'
 import type { ModuleView } from '../../container/view.js'
 import type { Dependency } from '../../declare/dependencies.js'
 import type { PlanNode } from '../../graph/node.js'
-import type { Step } from './functions.js'
+import type { AnyFunction } from './functions.js'
 
 /** Calls the user's function with what has been resolved, and with Fastify's arguments. */
 export type Use = (resolved: unknown, self: unknown, args: unknown[]) => unknown
@@ -17,7 +17,7 @@ export interface Injection {
   /** Has boot check them, and gives the node that they are resolved from. */
   declare(view: ModuleView, label: string): PlanNode
   /** The same function, but seeing what `view` does on whatever route it runs. */
-  readonly seeing?: (view: ModuleView) => Step
+  readonly seeing?: (view: ModuleView) => AnyFunction
   /** A handler's two halves. Where nothing stands between it and Fastify, the plugin runs them itself. */
   readonly resolveAndInvoke?: ResolveAndInvoke
 }

@@ -5,7 +5,7 @@ import type { ModuleView } from '../../container/view.js'
 import type { PlanNode } from '../../graph/node.js'
 import type { InstrumentedRoute, PluginState } from '../lifecycle/plugin-state.js'
 import { RouteRecorder } from '../routes/route-recorder.js'
-import { isOptions, isStep, type Options, type Step, transparentWrapper } from './functions.js'
+import { type AnyFunction, isFunction, isOptions, type Options, transparentWrapper } from './functions.js'
 import { injectionOf } from './injection.js'
 import { pastOf } from './older-hooks.js'
 import { decorateReplies } from './reply-methods.js'
@@ -16,7 +16,7 @@ import { ContextAmongUnseenHooks, Markers } from './unseen-hooks.js'
 import { keepMethodWrapped, wrapMethod } from './wrap-method.js'
 
 /** Gives a plain route's handler the dependencies of its option `inject`. */
-export type Inject = (handler: Step, deps: unknown) => Step
+export type Inject = (handler: AnyFunction, deps: unknown) => AnyFunction
 
 export class Instrumenter {
   readonly contexts: RequestContexts
@@ -52,7 +52,7 @@ export class Instrumenter {
 
     keepMethodWrapped(app, 'addHook', (context, args, proceed) => {
       const [name, hook] = args
-      if (name === 'onRoute' && isStep(hook)) return proceed([name, this.#youngerOnRoute(hook)])
+      if (name === 'onRoute' && isFunction(hook)) return proceed([name, this.#youngerOnRoute(hook)])
       return proceed(isRequestHook(name) ? [name, this.#contextHook(context, name, hook)] : args)
     })
     keepMethodWrapped(app, 'setErrorHandler', (context, [handler], proceed) =>
@@ -78,7 +78,7 @@ export class Instrumenter {
   }
 
   /** What a younger plugin wraps around a handler is the request's code too. */
-  #youngerOnRoute(hook: Step): Step {
+  #youngerOnRoute(hook: AnyFunction): AnyFunction {
     const { contexts } = this
     const routes = this.#watchedRoutes
     return transparentWrapper(hook, function (...args) {
@@ -86,7 +86,7 @@ export class Instrumenter {
       const { handler } = options
       const result = hook.apply(this, args)
       const route = routes.get(options)
-      if (route !== undefined && options.handler !== handler && isStep(options.handler)) {
+      if (route !== undefined && options.handler !== handler && isFunction(options.handler)) {
         options.handler = instrumentHandler(contexts, route, options.handler, options)
       }
       return result
@@ -94,14 +94,14 @@ export class Instrumenter {
   }
 
   #errorHandler(handler: unknown, view: ModuleView, nodes: PlanNode[]): unknown {
-    if (!isStep(handler)) return handler
+    if (!isFunction(handler)) return handler
     const injection = injectionOf(handler)
     if (injection !== undefined) nodes.push(injection.declare(view, 'an error handler'))
     return instrumentErrorHandler(this.contexts, injection?.seeing?.(view) ?? handler, view.module)
   }
 
   #notFound(context: FastifyInstance, args: unknown[]): unknown[] {
-    const [given = {}, handler] = [args.find(isOptions), args.find(isStep)]
+    const [given = {}, handler] = [args.find(isOptions), args.find(isFunction)]
     const view = this.pluginState.viewIn(context)
     const route = { view, hasLastHook: false }
     const options: Options = { ...given }
@@ -114,15 +114,15 @@ export class Instrumenter {
 
   #addRoute(context: FastifyInstance, original: unknown[], proceed: (args: unknown[]) => unknown): unknown {
     const options = original.find(isOptions) ?? {}
-    const adaptHandlers = (args: unknown[], field: string, adapt: (handler: Step) => Step): unknown[] =>
+    const adaptHandlers = (args: unknown[], field: string, adapt: (handler: AnyFunction) => AnyFunction): unknown[] =>
       args.map((arg) => {
-        if (isStep(arg)) return field === 'handler' ? adapt(arg) : arg
-        return isOptions(arg) && isStep(arg[field]) ? { ...arg, [field]: adapt(arg[field]) } : arg
+        if (isFunction(arg)) return field === 'handler' ? adapt(arg) : arg
+        return isOptions(arg) && isFunction(arg[field]) ? { ...arg, [field]: adapt(arg[field]) } : arg
       })
     let args = original
     if (Array.isArray(options.inject)) args = adaptHandlers(args, 'handler', (one) => this.inject(one, options.inject))
     const outer = this.#given
-    const handlers = [args.find(isStep), args.find(isOptions)?.handler, original.find(isStep), options.handler]
+    const handlers = [args.find(isFunction), args.find(isOptions)?.handler, original.find(isFunction), options.handler]
     this.#given = { options, handlers: [...new Set([...handlers, options.wsHandler])] }
     // @fastify/websocket takes these for itself, so `onRoute` may never see them.
     const route = { view: this.pluginState.viewIn(context), hasLastHook: false }
@@ -147,7 +147,7 @@ export class Instrumenter {
     for (const injection of new Set([options.handler, ...handlers].map(injectionOf))) {
       if (injection !== undefined) nodes.push(injection.declare(view, label))
     }
-    if (isStep(options.handler)) options.handler = instrumentHandler(this.contexts, route, options.handler, options)
+    if (isFunction(options.handler)) options.handler = instrumentHandler(this.contexts, route, options.handler, options)
     this.#watchedRoutes.set(options, route)
     this.pluginState.sessions.contexts.add(context)
 

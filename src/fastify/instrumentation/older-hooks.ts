@@ -5,7 +5,7 @@ import { hasSubscribers, subscribe } from 'node:diagnostics_channel'
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { type PlannedHook, plannedHook } from '../../graph/describe/route-table.js'
 import { obtain } from '../../util/collections.js'
-import { isStep, type Step, transparentWrapper } from './functions.js'
+import { type AnyFunction, isFunction, transparentWrapper } from './functions.js'
 import { CONTEXTS, type Instrumented, type RequestContexts } from './request-contexts.js'
 import { instrumentErrorHandler, instrumentHook, isRequestHook } from './steps.js'
 import { keepMethodWrapped } from './wrap-method.js'
@@ -23,8 +23,8 @@ const PAST = Symbol('fastify-scopes.past')
 // Subscribers ahead of this one, such as tracing tools, may add hooks that nothing here sees.
 const hadEarlierSubscribers = hasSubscribers(CHANNEL)
 
-function relay(step: Step, requestAt: number, watch: (contexts: RequestContexts) => Step): Step {
-  const watchedFor = new Map<RequestContexts, Step>()
+function relay(step: AnyFunction, requestAt: number, watch: (contexts: RequestContexts) => AnyFunction): AnyFunction {
+  const watchedFor = new Map<RequestContexts, AnyFunction>()
   return transparentWrapper(step, function (...args) {
     const contexts = ((args[requestAt] as FastifyRequest | undefined)?.server as Instrumented | undefined)?.[CONTEXTS]
     if (contexts === undefined) return step.apply(this, args)
@@ -40,14 +40,14 @@ subscribe(CHANNEL, (message) => {
 
   keepMethodWrapped(fastify, 'addHook', (context, args, proceed) => {
     const [name, hook] = args
-    if (!isRequestHook(name) || !isStep(hook) || !isOlder(context)) return proceed(args)
+    if (!isRequestHook(name) || !isFunction(hook) || !isOlder(context)) return proceed(args)
     obtain(past.hooks, context, () => []).push(plannedHook(name, hook, undefined))
     return proceed([name, relay(hook, 0, (contexts) => instrumentHook(contexts, name, hook))])
   })
   keepMethodWrapped(fastify, 'setErrorHandler', (context, args, proceed) => {
     const [handler] = args
-    if (!isStep(handler) || !isOlder(context)) return proceed(args)
-    const watch = (contexts: RequestContexts): Step =>
+    if (!isFunction(handler) || !isOlder(context)) return proceed(args)
+    const watch = (contexts: RequestContexts): AnyFunction =>
       instrumentErrorHandler(contexts, handler, contexts.pluginState.container.plan.root)
     return proceed([relay(handler, 1, watch)])
   })

@@ -3,7 +3,7 @@ import type { ModuleView } from '../../container/view.js'
 import { REQUEST_HOOKS } from '../../graph/collect/controllers.js'
 import type { PlanNode } from '../../graph/node.js'
 import type { InstrumentedRoute } from '../lifecycle/plugin-state.js'
-import { isStep, type Options, type Step } from './functions.js'
+import { type AnyFunction, isFunction, type Options } from './functions.js'
 import { injectionOf } from './injection.js'
 import type { RequestContexts } from './request-contexts.js'
 import { endsSpan, type HookName, instrumentHook, instrumentSpanEnd } from './steps.js'
@@ -30,7 +30,7 @@ export function authorsOf(options: Options, given: Options, name: HookName): unk
 export class RouteHooks {
   /** The routes that have no `onSend` hook so far. Fastify reads a route's hooks only once it is ready. */
   readonly #withoutLastHook = new Map<Options, InstrumentedRoute>()
-  readonly #lastHook: Step
+  readonly #lastHook: AnyFunction
 
   constructor(
     private readonly contexts: RequestContexts,
@@ -39,17 +39,17 @@ export class RouteHooks {
   ) {
     this.#lastHook = function fastifyScopes(request, reply, payload, done) {
       const context = contexts.contextOf(request as FastifyRequest, reply as FastifyReply)
-      context.payloadFinal(payload, (final) => (done as Step)(null, final))
+      context.payloadFinal(payload, (final) => (done as AnyFunction)(null, final))
     }
   }
 
   watch(name: HookName, hook: unknown, { view, nodes, label }: HookTarget, author = hook): unknown {
-    if (!isStep(hook)) return hook
+    if (!isFunction(hook)) return hook
     if (name === 'onSend' && endsSpan(hook)) return instrumentSpanEnd(this.contexts, hook)
     const injection = injectionOf(author)
     if (injection !== undefined) nodes.push(injection.declare(view, label(name)))
     const step = injectionOf(hook)?.seeing?.(view) ?? hook
-    return instrumentHook(this.contexts, name, step, isStep(author) ? author : step)
+    return instrumentHook(this.contexts, name, step, isFunction(author) ? author : step)
   }
 
   /** Call once every other plugin has had its say on `options`. `given` are the options as their author wrote them. */

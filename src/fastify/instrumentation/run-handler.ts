@@ -3,14 +3,14 @@
 import type { Waiter } from '../../compile/pending.js'
 import type { ModuleView } from '../../container/view.js'
 import type { RequestContext } from '../lifecycle/request-context.js'
-import type { Step } from './functions.js'
+import type { AnyFunction } from './functions.js'
 import type { ResolveAndInvoke, Use } from './injection.js'
 import { fail, promiseOf, succeed } from './run-step.js'
 
 /** What Fastify gets in place of a handler's promise. One reaction then serves both it and the request's life. */
 class HandlerResult {
-  private fulfilled: Step | undefined = undefined
-  private rejected: Step | undefined = undefined
+  private fulfilled: AnyFunction | undefined = undefined
+  private rejected: AnyFunction | undefined = undefined
 
   constructor(
     private readonly context: RequestContext,
@@ -18,7 +18,7 @@ class HandlerResult {
   ) {}
 
   // biome-ignore lint/suspicious/noThenProperty: it is a thenable on purpose
-  then(fulfilled: Step, rejected: Step): void {
+  then(fulfilled: AnyFunction, rejected: AnyFunction): void {
     this.fulfilled = fulfilled
     this.rejected = rejected
     if (this.promise !== undefined) this.follow(this.promise)
@@ -65,7 +65,7 @@ class WaitingHandler implements Waiter {
 
 function callHandler(
   context: RequestContext,
-  handler: Step,
+  handler: AnyFunction,
   resolveAndInvoke: ResolveAndInvoke | undefined,
   self: unknown,
   args: unknown[],
@@ -84,7 +84,7 @@ function callHandler(
 /** `halves` are those of a handler that has dependencies. */
 export function runHandler(
   context: RequestContext,
-  handler: Step,
+  handler: AnyFunction,
   resolveAndInvoke: ResolveAndInvoke | undefined,
   self: unknown,
   args: unknown[],

@@ -1,12 +1,18 @@
 import { isPlainPromise, isThenable } from '../../util/promises.js'
 import type { RequestContext } from '../lifecycle/request-context.js'
-import type { Step } from './functions.js'
+import type { AnyFunction } from './functions.js'
 
 /** What a step's end means for the request: a watcher's failure is not its failure, and a handler is its last step. */
 type Role = 'watcher' | 'hook' | 'handler'
 
 /** Runs a step, counting it as running until it returns or, if it gives a promise, until that settles. */
-export function run(context: RequestContext, role: Role, step: Step, self: unknown, args: readonly unknown[]): unknown {
+export function run(
+  context: RequestContext,
+  role: Role,
+  step: AnyFunction,
+  self: unknown,
+  args: readonly unknown[],
+): unknown {
   let result: unknown
   context.stepStarted()
   try {

@@ -6,7 +6,7 @@ import type { Module } from '../../declare/module.js'
 import { ignore, isThenable } from '../../util/promises.js'
 import type { InstrumentedRoute } from '../lifecycle/plugin-state.js'
 import { REQUEST_CONTEXT, type RequestContext, type Tracked } from '../lifecycle/request-context.js'
-import { mayRead, type Step, transparentWrapper } from './functions.js'
+import { type AnyFunction, mayRead, transparentWrapper } from './functions.js'
 import { injectionOf } from './injection.js'
 import type { RequestContexts } from './request-contexts.js'
 import { runHandler } from './run-handler.js'
@@ -31,7 +31,12 @@ export type HookName = keyof typeof HOOKS
 export const isRequestHook = (name: unknown): name is HookName => Object.hasOwn(HOOKS, name as string)
 
 /** `author` is the function that the user wrote, where another plugin has wrapped it into `hook`. */
-export function instrumentHook(contexts: RequestContexts, name: HookName, hook: Step, author = hook): Step {
+export function instrumentHook(
+  contexts: RequestContexts,
+  name: HookName,
+  hook: AnyFunction,
+  author = hook,
+): AnyFunction {
   const [arity, phase] = HOOKS[name]
   // Nothing waits for a watcher, so one that takes no `done` and returns no promise goes unnoticed in Fastify.
   const endsOnReturn = phase === 'aside' && !mayRead(author, arity)
@@ -42,7 +47,7 @@ export function instrumentHook(contexts: RequestContexts, name: HookName, hook: 
     if (phase === 'before') context.hookReached(context.leadsToBody(name))
     else if (name === 'onSend') context.replyHookDue(args[2], true)
     else if (name === 'onError') context.failed(args[2])
-    const done = args[arity] as Step | undefined
+    const done = args[arity] as AnyFunction | undefined
     const { replies } = context
     let state = 'called' as 'called' | 'waiting' | 'done'
     const calledBack = (...results: unknown[]): void => {
@@ -77,13 +82,13 @@ export function instrumentHook(contexts: RequestContexts, name: HookName, hook: 
  * @fastify/otel and Sentry end a request's span in an `onSend` hook of this name, with the status of that moment. It
  * changes nothing, so it can wait until the commit has decided the status.
  */
-export const endsSpan = (hook: Step): boolean => hook.name === 'finalizeResponseSpanHook' && hook.length === 4
+export const endsSpan = (hook: AnyFunction): boolean => hook.name === 'finalizeResponseSpanHook' && hook.length === 4
 
-export function instrumentSpanEnd(contexts: RequestContexts, hook: Step): Step {
+export function instrumentSpanEnd(contexts: RequestContexts, hook: AnyFunction): AnyFunction {
   return transparentWrapper(hook, function (request, reply, payload, done) {
     const context = contexts.contextOf(request as FastifyRequest, reply as FastifyReply)
     context.observeAnswer(payload, () => hook.call(this, request, reply, payload, ignore))
-    ;(done as Step)(null, payload)
+    ;(done as AnyFunction)(null, payload)
   })
 }
 
@@ -95,7 +100,7 @@ export const isForSocket = (first: unknown, second: unknown): boolean =>
 function runForSocket(
   context: RequestContext,
   route: InstrumentedRoute,
-  handler: Step,
+  handler: AnyFunction,
   self: unknown,
   args: unknown[],
 ): unknown {
@@ -112,11 +117,11 @@ function runForSocket(
 export function instrumentHandler(
   contexts: RequestContexts,
   route: InstrumentedRoute,
-  handler: Step,
+  handler: AnyFunction,
   options?: { handler?: unknown },
-): Step {
+): AnyFunction {
   const resolveAndInvoke = injectionOf(handler)?.resolveAndInvoke
-  const wrapper: Step = transparentWrapper(handler, function (...args) {
+  const wrapper: AnyFunction = transparentWrapper(handler, function (...args) {
     const [first, second] = [args[0], args[1]]
     if (isForSocket(first, second)) {
       return runForSocket(contexts.contextOf(second as FastifyRequest), route, handler, this, args)
@@ -141,7 +146,7 @@ export function instrumentHandler(
 }
 
 /** `module` is the one whose context it is set in. */
-export function instrumentErrorHandler(contexts: RequestContexts, handler: Step, module: Module): Step {
+export function instrumentErrorHandler(contexts: RequestContexts, handler: AnyFunction, module: Module): AnyFunction {
   return transparentWrapper(handler, function (...args) {
     const context = contexts.contextOf(args[1] as FastifyRequest, args[2] as FastifyReply)
     const { replies } = context

@@ -4,7 +4,7 @@ import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import type { PluginState } from '../lifecycle/plugin-state.js'
 import { RequestContext } from '../lifecycle/request-context.js'
 import { BODYLESS, isHttp2 } from '../response/connection.js'
-import type { Options, Step } from './functions.js'
+import type { AnyFunction, Options } from './functions.js'
 import type { RequestContexts } from './request-contexts.js'
 
 type Done = (error?: unknown, payload?: unknown) => void
@@ -70,7 +70,7 @@ export class ContextAmongUnseenHooks extends RequestContext {
 
 /** The hooks that see past the unseen ones. Each costs a request about a per cent of its time. */
 export class Markers {
-  readonly #pastBody: Step
+  readonly #pastBody: AnyFunction
 
   constructor(private readonly contexts: RequestContexts) {
     this.#pastBody = function fastifyScopesPastBody(request, reply, done) {

@@ -1,9 +1,9 @@
 import type { FastifyInstance } from 'fastify'
-import type { Step } from './functions.js'
+import type { AnyFunction } from './functions.js'
 
 type Adapter = (context: FastifyInstance, args: unknown[], proceed: (args: unknown[]) => unknown) => unknown
 
-const methodsOf = (app: FastifyInstance): Record<string, Step | undefined> => app as never
+const methodsOf = (app: FastifyInstance): Record<string, AnyFunction | undefined> => app as never
 
 /** Sends calls of one of the instance's public methods, also those on its child contexts, through `adapter`. */
 export function wrapMethod(app: FastifyInstance, method: string, adapter: Adapter): void {
@@ -20,8 +20,8 @@ export function wrapMethod(app: FastifyInstance, method: string, adapter: Adapte
  */
 export function keepMethodWrapped(app: FastifyInstance, method: string, adapter: Adapter): void {
   let isAdapted = false
-  const define = (target: object, original: Step): void => {
-    const front: Step = function (...args) {
+  const define = (target: object, original: AnyFunction): void => {
+    const front: AnyFunction = function (...args) {
       // A replacement calls the method that it found, which is an older one of these.
       if (isAdapted) return original.apply(this, args)
       return adapter(this as FastifyInstance, args, (adapted) => {
@@ -35,12 +35,12 @@ export function keepMethodWrapped(app: FastifyInstance, method: string, adapter:
     }
     Object.defineProperty(target, method, {
       get: () => front,
-      set(this: object, replacement: Step) {
+      set(this: object, replacement: AnyFunction) {
         define(this, replacement)
       },
       enumerable: true,
       configurable: true,
     })
   }
-  define(app, methodsOf(app)[method] as Step)
+  define(app, methodsOf(app)[method] as AnyFunction)
 }
