@@ -3,10 +3,10 @@ import { readFileSync } from 'node:fs'
 import secureSession from '@fastify/secure-session'
 import { bind, defineScope, injected, token } from 'fastify-scopes'
 import { describe, expect, it } from 'vitest'
-import { codeOf, gate, turns } from '../support/boot.js'
-import { GET, pause } from '../support/http.js'
-import { refusing, serveLedger, Work } from '../support/ledger.js'
-import { browser, remoteStore, sessions } from '../support/sessions.js'
+import { codeOf, gate, turns } from '../../support/boot.js'
+import { GET, pause } from '../../support/http.js'
+import { refusing, serveLedger, Work } from '../../support/ledger.js'
+import { browser, remoteStore, sessions } from '../../support/sessions.js'
 
 const [Cart, Wishes] = [token('Cart'), token('Wishes')]
 const list = (key, name, concurrent) =>

@@ -1,9 +1,9 @@
 import secureSession from '@fastify/secure-session'
 import { bind, defineScope, injected, SESSION, scopeKey, token } from 'fastify-scopes'
 import { describe, expect, it } from 'vitest'
-import { boot, codeOf, failureCode, rejection, turns } from '../support/boot.js'
-import { pause, serve, Unit } from '../support/http.js'
-import { browser, remoteStore, sessions } from '../support/sessions.js'
+import { boot, codeOf, failureCode, rejection, turns } from '../../support/boot.js'
+import { pause, serve, Unit } from '../../support/http.js'
+import { browser, remoteStore, sessions } from '../../support/sessions.js'
 
 describe.each(['before', 'after'])('with @fastify/session registered %s the plugin,', (order) => {
   const serveWith = (options, { routes, ...more }) =>
