@@ -13,6 +13,6 @@ it('the code of every page compiles', () => {
 it('every page is run by a test', () => {
   const tests = readdirSync(here).filter((file) => file.endsWith('.test.ts'))
   const code = tests.map((file) => readFileSync(join(here, file), 'utf8')).join()
-  const pages = readdirSync(join(here, '../../docs/integrations')).map((file) => file.replace('.md', ''))
+  const pages = readdirSync(join(here, '../.pages')).map((file) => file.replace('.ts', ''))
   expect(pages.filter((page) => !code.includes(`.pages/${page}.js`))).toEqual([])
 })

@@ -3,10 +3,10 @@ import { sql } from 'kysely'
 import { describe, expect, it, vi } from 'vitest'
 import { startPostgres } from '../services/servers.js'
 import { serve } from '../support/http.js'
-import * as drizzle from '../../integrations/.pages/drizzle.js'
-import * as kysely from '../../integrations/.pages/kysely.js'
-import * as pg from '../../integrations/.pages/node-postgres.js'
-import * as prisma from '../../integrations/.pages/prisma.js'
+import * as drizzle from './.pages/drizzle.js'
+import * as kysely from './.pages/kysely.js'
+import * as pg from './.pages/node-postgres.js'
+import * as prisma from './.pages/prisma.js'
 
 const INSERT = "insert into notes (text) values ('lost')"
 const OPEN = "select from pg_stat_activity where state like 'idle in transaction%'"
