@@ -16,7 +16,9 @@ const bundle = (format, dir, entries, chunkFileNames) =>
   build({
     input: Object.fromEntries(entries.map((name) => [name, join(compiled, `${name}.js`)])),
     platform: 'node',
-    external: /^[\w@][^:]*$|^node:/,
+    // The PostgreSQL entry imports the main one, as any user of the public API does.
+    external: (id) => /^[\w@][^:]*$|^node:/.test(id) || id === '../index.js',
+    makeAbsoluteExternalsRelative: false,
     preserveEntrySignatures: 'strict',
     output: {
       format,
@@ -26,15 +28,20 @@ const bundle = (format, dir, entries, chunkFileNames) =>
       topLevelVar: false,
       chunkFileNames,
       codeSplitting: {
-        groups: [{ name: 'library', test: (id) => !/(testing.[\w-]+|cli|compiled.index)\.js$/.test(id) }],
+        groups: [
+          {
+            name: 'library',
+            test: (id) => !/((testing|postgres).[\w-]+|errors.postgres|cli|compiled.index)\.js$/.test(id),
+          },
+        ],
       },
     },
   })
 
 rmSync(dist, { recursive: true, force: true })
 tsc(root, '--outDir', compiled, '--declaration', '--declarationDir', join(dist, 'cjs'))
-await bundle('esm', dist, ['index', 'testing/index', 'inspect/cli'], 'esm/[name].js')
-await bundle('cjs', join(dist, 'cjs'), ['index', 'testing/index'], '[name].js')
+await bundle('esm', dist, ['index', 'testing/index', 'postgres/index', 'inspect/cli'], 'esm/[name].js')
+await bundle('cjs', join(dist, 'cjs'), ['index', 'testing/index', 'postgres/index'], '[name].js')
 rmSync(compiled, { recursive: true })
 write('cjs/package.json', '{ "type": "commonjs" }')
 chmodSync(join(dist, 'inspect/cli.js'), 0o755)
@@ -47,4 +54,4 @@ write('inspect/page/dagre.js', `${readFileSync(`${dagre}.LEGAL.txt`, 'utf8')}\n$
 
 // Both formats share one set of declarations. With two, a token from a CommonJS file would not fit an ES module's.
 write('index.d.ts', "export * from './cjs/index.js'\nexport { fastifyScopes as default } from './cjs/index.js'")
-write('testing/index.d.ts', "export * from '../cjs/testing/index.js'")
+for (const entry of ['testing', 'postgres']) write(`${entry}/index.d.ts`, `export * from '../cjs/${entry}/index.js'`)

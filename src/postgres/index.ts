@@ -1,0 +1,5 @@
+export { bindTransaction } from './bind-transaction.js'
+export type { ConnectionPool } from './connection.js'
+export type { TransactionMode, TransactionOptions } from './options.js'
+export { retryConflicts } from './retry.js'
+export { Transaction } from './transaction.js'
