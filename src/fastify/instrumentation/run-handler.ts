@@ -5,7 +5,7 @@ import type { ModuleView } from '../../container/view.js'
 import type { RequestContext } from '../lifecycle/request-context.js'
 import type { AnyFunction } from './functions.js'
 import type { ResolveAndInvoke, Use } from './injection.js'
-import { fail, promiseOf, succeed } from './run-step.js'
+import { fail, promiseOf, succeed } from './call.js'
 
 /** What Fastify gets in place of a handler's promise. One reaction then serves both it and the request's life. */
 class HandlerResult {

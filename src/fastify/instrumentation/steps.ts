@@ -10,7 +10,7 @@ import { type AnyFunction, mayRead, transparentWrapper } from './functions.js'
 import { injectionOf } from './injection.js'
 import type { RequestContexts } from './request-contexts.js'
 import { runHandler } from './run-handler.js'
-import { run } from './run-step.js'
+import { run } from './call.js'
 
 /** How many arguments come before `done`, and whether the hook leads up to the reply, is part of it, or watches. */
 const HOOKS = {
