@@ -10,7 +10,7 @@ import { invalidOption, neverServed } from '../errors/wiring.js'
 import { GRAPH_OPTIONS, unknownOptions } from '../graph/options.js'
 import type { Scope } from '../scope/scope.js'
 import { Instrumenter } from './instrumentation/instrument.js'
-import { CONTEXTS } from './instrumentation/request-contexts.js'
+import { contextOf } from './instrumentation/request-contexts.js'
 import { PluginState } from './lifecycle/plugin-state.js'
 import { REQUEST_CONTEXT } from './lifecycle/request-context.js'
 import { bootStep } from './routes/boot-step.js'
@@ -90,7 +90,6 @@ async function plugin(app: FastifyInstance, options: ScopesOptions): Promise<voi
   const instrumenter = new Instrumenter(pluginState, (handler, deps) =>
     injectedHandler(deps as Dependency[], handler, 2),
   )
-  const { contexts } = instrumenter
   let isServed = false
   const serveIn = (context: FastifyInstance): void => {
     if (isServed) throw invalidOption('scopesRoutes', 'registered once, and with the option serve: false')
@@ -98,12 +97,11 @@ async function plugin(app: FastifyInstance, options: ScopesOptions): Promise<voi
     serve(context, plan.served, container, options.prefix)
   }
   app.decorate('container', container as Container)
-  app.decorate(CONTEXTS, contexts)
   app.decorate(SERVE, serveIn)
   app.decorateRequest(REQUEST_CONTEXT, null)
   app.decorateRequest('scope', {
     getter(this: FastifyRequest): Scope {
-      return contexts.contextOf(this).scope
+      return contextOf(this, undefined)?.scope as Scope
     },
   })
   instrumenter.install(app)

@@ -1,60 +1,78 @@
 import { isPlainPromise, isThenable } from '../../util/promises.js'
 import type { RequestContext } from '../lifecycle/request-context.js'
+import { Step } from '../lifecycle/steps.js'
 import type { AnyFunction } from './functions.js'
 
-/** What a step's end means for the request: a watcher's failure is not its failure, and a handler is its last step. */
-type Role = 'watcher' | 'hook' | 'handler'
-
-/** Runs a step, counting it as running until it returns or, if it gives a promise, until that settles. */
-export function run(
-  context: RequestContext,
-  role: Role,
-  step: AnyFunction,
-  self: unknown,
-  args: readonly unknown[],
-): unknown {
-  let result: unknown
-  context.stepStarted()
-  try {
-    result = context.call(step, self, args)
-    const promise = promiseOf(context, result)
-    if (promise !== undefined) return follow(context, role, promise)
-  } catch (error) {
-    fail(context, role, error)
-    throw error
-  }
-  context.stepEnded()
-  return result
+/** What is the same for each call of one hook or handler. */
+export interface Callee {
+  /** Fastify's name for the hook, or `handler`. */
+  readonly name: string
+  /** It leads up to the reply, is part of it, or only watches, in which case its failure is not the request's. */
+  readonly phase: 'before' | 'during' | 'aside'
+  /** Its result goes straight to Fastify, and not through another plugin's wrapper. */
+  readonly isDirect: boolean
 }
 
-/** The promise that a step's result stands for, if any. The reply is a thenable too, but Fastify sees to that. */
+/**
+ * One call of a hook or handler, which lasts until its promise settles. Fastify takes any thenable, and calls its `then`
+ * once and at once. So it gets this in place of the promise, and one reaction serves both it and the request.
+ */
+export class Call extends Step {
+  private promise: Promise<unknown> | undefined = undefined
+  private fulfilled: AnyFunction | undefined = undefined
+  private rejected: AnyFunction | undefined = undefined
+
+  constructor(
+    readonly context: RequestContext,
+    readonly callee: Callee,
+    wrapper: Step | undefined,
+  ) {
+    super(context, callee.phase === 'before', wrapper)
+  }
+
+  /** Gives what to return in place of `promise`. */
+  lastUntil(promise: Promise<unknown>): unknown {
+    if (this.callee.isDirect) {
+      this.promise = promise
+      return this
+    }
+    this.follow(promise)
+    return promise
+  }
+
+  // biome-ignore lint/suspicious/noThenProperty: it is a thenable on purpose
+  then(fulfilled: AnyFunction, rejected: AnyFunction): void {
+    this.fulfilled = fulfilled
+    this.rejected = rejected
+    if (this.promise !== undefined) this.follow(this.promise)
+  }
+
+  follow(promise: Promise<unknown>): void {
+    promise.then(this.succeeded.bind(this), this.threw.bind(this))
+  }
+
+  threw(error: unknown): void {
+    if (this.callee.phase !== 'aside') this.context.failed(error)
+    this.end()
+    this.rejected?.(error)
+  }
+
+  private succeeded(value: unknown): void {
+    this.context.callSucceeded(this.callee.name)
+    this.end()
+    this.fulfilled?.(value)
+  }
+}
+
+/** The promise that a call's result stands for, if any. The reply is a thenable too, but Fastify sees to that. */
 export function promiseOf(context: RequestContext, result: unknown): Promise<unknown> | undefined {
+  if (result === undefined) return undefined
   // A subclass of Promise may be as lazy as any other thenable.
   if (isPlainPromise(result)) return result
-  if (result !== context.reply)
-    return isThenable(result) ? (context.call(start, undefined, [result]) as Promise<unknown>) : undefined
-  if (result !== undefined) context.returnedReply()
-  return undefined
+  if (result === context.reply || !isThenable(result)) return undefined
+  return context.call(start, undefined, [result]) as Promise<unknown>
 }
 
 /** A thenable such as a query builder runs once for each `then`, so that is called once, as the request's code. */
 const start = (thenable: PromiseLike<unknown>): Promise<unknown> =>
   new Promise((resolve, reject) => void thenable.then(resolve, reject))
-
-export function succeed(context: RequestContext, role: Role): void {
-  if (role === 'handler') context.handlerSettled()
-  context.stepEnded()
-}
-
-export function fail(context: RequestContext, role: Role, error: unknown): void {
-  if (role !== 'watcher') context.failed(error)
-  context.stepEnded()
-}
-
-function follow(context: RequestContext, role: Role, promise: Promise<unknown>): Promise<unknown> {
-  promise.then(
-    () => succeed(context, role),
-    (error: unknown) => fail(context, role, error),
-  )
-  return promise
-}

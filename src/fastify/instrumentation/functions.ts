@@ -26,7 +26,3 @@ export function withPropertiesOf(
 /** Makes a wrapper pass for `original`: in its length too, in being async or not, and for `Reflect.getMetadata`. */
 export const transparentWrapper = (original: AnyFunction, wrapper: AnyFunction): AnyFunction =>
   Object.setPrototypeOf(withPropertiesOf(original, wrapper), original)
-
-/** False only where a function has no rest parameter, default or `arguments` that could reach `position`. */
-export const mayRead = (step: AnyFunction, position: number): boolean =>
-  step.length > position || /\.\.\.|arguments|native code|^[^)]*=[^>]/.test(Function.prototype.toString.call(step))

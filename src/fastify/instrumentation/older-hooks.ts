@@ -1,62 +1,63 @@
 // Hooks and error handlers are often added before the plugin, and a scope must outlast those too. Fastify offers no
-// way to reach them afterwards, but it announces each new instance for instrumentation. From then on each is added
-// behind a relay, which does nothing more than call it unless the plugin has been registered for the request's route.
+// way to reach them afterwards, but it announces each new instance for instrumentation. From then on each is added in
+// a wrapper, which does nothing more than call it unless the plugin has been registered for the request's route.
 import { hasSubscribers, subscribe } from 'node:diagnostics_channel'
-import type { FastifyInstance, FastifyRequest } from 'fastify'
+import type { FastifyInstance } from 'fastify'
 import { type PlannedHook, plannedHook } from '../../graph/describe/route-table.js'
 import { obtain } from '../../util/collections.js'
-import { type AnyFunction, isFunction, transparentWrapper } from './functions.js'
-import { CONTEXTS, type Instrumented, type RequestContexts } from './request-contexts.js'
-import { instrumentErrorHandler, instrumentHook, isRequestHook } from './steps.js'
-import { keepMethodWrapped } from './wrap-method.js'
+import { isFunction } from './functions.js'
+import { instrumentErrorHandler } from './handlers.js'
+import { instrumentHook, isRequestHook } from './hooks.js'
+import { instrumentReplyDecorators } from './reply-decorators.js'
+import { type Instrumented, NEW_CONTEXT } from './request-contexts.js'
+import { keepMethodWrapped, noteFastifysOwn } from './wrap-method.js'
 
-/** What an instance had before the plugin. */
-export interface Past {
-  /** It may have hooks or handlers that are behind no relay. */
+/** What is known of an application apart from any one registration of the plugin. */
+export interface AppRecord {
+  /** It may have hooks or handlers that are in no wrapper. */
   hasUnseen: boolean
-  /** The hooks that are behind one, by context. */
+  /** The hooks that were added outside the plugin's contexts, or before it. */
   readonly hooks: Map<FastifyInstance, PlannedHook[]>
+  /** The contexts that the plugin is registered on, each with what to call when any context gains an `onSend` hook. */
+  readonly registrations: Map<FastifyInstance, () => void>
 }
 
 const CHANNEL = 'fastify.initialization'
-const PAST = Symbol('fastify-scopes.past')
 // Subscribers ahead of this one, such as tracing tools, may add hooks that nothing here sees.
 const hadEarlierSubscribers = hasSubscribers(CHANNEL)
+/** By server, which all contexts of an application share. */
+const records = new WeakMap<object, AppRecord>()
 
-function relay(step: AnyFunction, requestAt: number, watch: (contexts: RequestContexts) => AnyFunction): AnyFunction {
-  const watchedFor = new Map<RequestContexts, AnyFunction>()
-  return transparentWrapper(step, function (...args) {
-    const contexts = ((args[requestAt] as FastifyRequest | undefined)?.server as Instrumented | undefined)?.[CONTEXTS]
-    if (contexts === undefined) return step.apply(this, args)
-    return (watchedFor.get(contexts) ?? obtain(watchedFor, contexts, () => watch(contexts))).apply(this, args)
-  })
+/** An instance that is older than this module may have anything. */
+export function recordOf(app: FastifyInstance): AppRecord {
+  return obtain(records, app.server, () => ({ hasUnseen: true, hooks: new Map(), registrations: new Map() }))
+}
+
+/** A hook reaches the child contexts that exist already, so it may be a parent's that gives a route its first. */
+export function announceOnSend({ registrations }: AppRecord): void {
+  for (const notify of registrations.values()) notify()
 }
 
 subscribe(CHANNEL, (message) => {
   const { fastify } = message as { fastify: FastifyInstance }
-  const past: Past = { hasUnseen: hadEarlierSubscribers, hooks: new Map() }
-  Object.defineProperty(fastify, PAST, { value: past })
-  const isOlder = (context: FastifyInstance): boolean => (context as Instrumented)[CONTEXTS] === undefined
+  const record = Object.assign(recordOf(fastify), { hasUnseen: hadEarlierSubscribers })
+  const isOlder = (context: FastifyInstance): boolean => (context as Instrumented)[NEW_CONTEXT] === undefined
 
-  keepMethodWrapped(fastify, 'addHook', (context, args, proceed) => {
+  if (!hadEarlierSubscribers) noteFastifysOwn(fastify.addHook)
+  keepMethodWrapped(fastify, 'addHook', (context, args, proceed, isDirect) => {
     const [name, hook] = args
     if (!isRequestHook(name) || !isFunction(hook) || !isOlder(context)) return proceed(args)
-    obtain(past.hooks, context, () => []).push(plannedHook(name, hook, undefined))
-    return proceed([name, relay(hook, 0, (contexts) => instrumentHook(contexts, name, hook))])
+    obtain(record.hooks, context, () => []).push(plannedHook(name, hook, undefined))
+    if (name === 'onSend') announceOnSend(record)
+    return proceed([name, instrumentHook(name, hook, { isDirect })])
   })
   keepMethodWrapped(fastify, 'setErrorHandler', (context, args, proceed) => {
     const [handler] = args
-    if (!isFunction(handler) || !isOlder(context)) return proceed(args)
-    const watch = (contexts: RequestContexts): AnyFunction =>
-      instrumentErrorHandler(contexts, handler, contexts.pluginState.container.plan.root)
-    return proceed([relay(handler, 1, watch)])
+    return proceed(isFunction(handler) && isOlder(context) ? [instrumentErrorHandler(handler, undefined)] : args)
   })
   keepMethodWrapped(fastify, 'setNotFoundHandler', (context, args, proceed) => {
-    past.hasUnseen ||= isOlder(context)
+    record.hasUnseen ||= isOlder(context)
     return proceed(args)
   })
+  instrumentReplyDecorators(fastify)
 })
-
-/** An instance that is older than this module may have anything. */
-export const pastOf = (app: FastifyInstance): Past =>
-  (app as { [PAST]?: Past })[PAST] ?? { hasUnseen: true, hooks: new Map() }

@@ -1,10 +1,11 @@
-// Three things that a request depends on have no hook: that a reply has been started, that code is waiting on it, and
-// that one which is held counts as sent. So the application's replies are decorated with their own three members.
+// Some things that a request depends on have no hook: that a reply has been started or hijacked, that code is waiting on
+// it, and that one which is held counts as sent. So the application's replies are decorated with these four members.
 import type { FastifyInstance, FastifyReply } from 'fastify'
+import type { PluginState } from '../lifecycle/plugin-state.js'
 import { REQUEST_CONTEXT, type RequestContext, type Send, type Tracked } from '../lifecycle/request-context.js'
-import type { RequestContexts } from './request-contexts.js'
+import { contextOf } from './request-contexts.js'
 
-const contextOf = (reply: FastifyReply): RequestContext | null | undefined =>
+const knownContextOf = (reply: FastifyReply): RequestContext | null | undefined =>
   (reply.request as Tracked | undefined)?.[REQUEST_CONTEXT]
 
 /** Gives the prototype behind the one that `owns` is true of. */
@@ -14,7 +15,13 @@ function behind(reply: FastifyReply, owns: (prototype: object) => boolean): Fast
   return Object.getPrototypeOf(prototype)
 }
 
-export function decorateReplies(app: FastifyInstance, contexts: RequestContexts): void {
+/**
+ * `await reply` and `return reply` pass `then` the function that resolves a promise, which has this shape. Fastify's own
+ * callbacks, and a listener for the end of the response, keep no code waiting.
+ */
+const isResolver = (fn: (() => void) | undefined): boolean => fn?.length === 1 && fn.name === '' && !('prototype' in fn)
+
+export function decorateReplies(app: FastifyInstance, pluginState: PluginState): void {
   let isLinked = false
   /** The reply for which `sent` gives Fastify's own answer just now. */
   let unmasked: FastifyReply | undefined
@@ -27,39 +34,49 @@ export function decorateReplies(app: FastifyInstance, contexts: RequestContexts)
     isLinked = true
   }
 
+  /** None in a Fastify context that is older than the plugin, or that has a registration of its own. */
+  function ownContextOf(reply: FastifyReply): RequestContext | undefined {
+    if (!isLinked) link(reply)
+    const context = knownContextOf(reply) === undefined ? undefined : contextOf(reply.request, reply)
+    return context?.pluginState === pluginState ? context : undefined
+  }
+
   const members = {
     sent(this: FastifyReply): boolean {
       if (!isLinked) link(this)
-      return super.sent || (contextOf(this)?.isDecided === true && unmasked !== this)
+      if (super.sent) return true
+      const context = knownContextOf(this)
+      return context?.isDecided === true && unmasked !== this && context.pluginState === pluginState
     },
 
     send(this: FastifyReply, payload?: unknown): FastifyReply {
-      if (!isLinked) link(this)
-      // A request of a context that is older than the plugin has no place for a life.
-      if (contextOf(this) === undefined) return super.send(payload)
-      return contexts.contextOf(this.request, this).send(this, payload, super.send as Send)
+      const context = ownContextOf(this)
+      return context === undefined ? super.send(payload) : context.send(this, payload, super.send as Send)
+    },
+
+    hijack(this: FastifyReply): FastifyReply {
+      ownContextOf(this)?.hijacked()
+      return super.hijack()
     },
 
     // biome-ignore lint/suspicious/noThenProperty: a reply is a thenable
     then(this: FastifyReply, fulfilled: () => void, rejected?: (error: Error) => void): void {
-      if (!isLinked) link(this)
-      const context = contextOf(this)
-      const parks = context?.claimWait() && !super.sent
-      if (!context || super.sent) {
+      const context = ownContextOf(this)
+      if (context === undefined || super.sent) {
         super.then(fulfilled, rejected)
         return
       }
+      const wait = isResolver(fulfilled) ? context.replyAwaited() : undefined
       const resume = (): void => {
         // Early versions of Fastify 5 resume when the client leaves, and would then reply over the head of the handler.
         if (context.replies === 0 && !this.sent) return
-        if (parks) context.stepResumed()
+        wait?.end()
         fulfilled()
       }
       const fail = (error: Error): void => {
-        if (parks) context.stepResumed()
+        wait?.end()
         rejected?.(error)
       }
-      if (parks) context.stepParked()
       // `await reply` waits for the real response, and so for the commit.
       unmasked = this
       super.then(resume, rejected && fail)
@@ -67,7 +84,6 @@ export function decorateReplies(app: FastifyInstance, contexts: RequestContexts)
     },
   }
 
-  app.decorateReply('send', members.send as never)
-  app.decorateReply('then', members.then as never)
+  for (const name of ['send', 'hijack', 'then'] as const) app.decorateReply(name, members[name] as never)
   app.decorateReply('sent', { getter: members.sent })
 }

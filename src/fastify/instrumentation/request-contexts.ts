@@ -1,32 +1,29 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import type { PluginState } from '../lifecycle/plugin-state.js'
+
 import { REQUEST_CONTEXT, RequestContext, type Tracked } from '../lifecycle/request-context.js'
 
 /** On the instance that the plugin is registered on, and so on its child contexts. */
-export const CONTEXTS: unique symbol = Symbol('fastify-scopes.watcher')
+export const NEW_CONTEXT: unique symbol = Symbol('fastify-scopes.newContext')
 
 export interface Instrumented {
-  [CONTEXTS]?: RequestContexts
+  [NEW_CONTEXT]?: (request: FastifyRequest) => RequestContext
 }
 
-/** Finds the context of each request of one application. */
-export class RequestContexts {
-  constructor(
-    readonly pluginState: PluginState,
-    private readonly Life: typeof RequestContext = RequestContext,
-  ) {}
+function begin(request: FastifyRequest): RequestContext | undefined {
+  const context = (request.server as Instrumented | undefined)?.[NEW_CONTEXT]?.(request)
+  if (context === undefined) return undefined
+  ;(request as Tracked)[REQUEST_CONTEXT] = context
+  if (context.pluginState.uses.persistence) context.pluginState.sessions.meet(request)
+  return context
+}
 
-  contextOf(request: FastifyRequest, reply?: FastifyReply): RequestContext {
-    const context = (request as Tracked)[REQUEST_CONTEXT] ?? this.begin(request)
-    if (context.reply === undefined && reply !== undefined) context.meetReply(reply)
-    return context
-  }
-
-  private begin(request: FastifyRequest): RequestContext {
-    const { pluginState } = this
-    const context = new this.Life(pluginState, request)
-    ;(request as Tracked)[REQUEST_CONTEXT] = context
-    if (pluginState.uses.persistence) pluginState.sessions.meet(request)
-    return context
-  }
+/**
+ * The context of a request, made when it is first met. It belongs to the registration that is nearest to the route, and
+ * there is none outside all registrations of this copy of the library.
+ */
+export function contextOf(request: FastifyRequest, reply: FastifyReply | undefined): RequestContext | undefined {
+  const context = (request as Tracked)[REQUEST_CONTEXT] ?? begin(request)
+  if (!(context instanceof RequestContext)) return undefined
+  if (context.reply === undefined && reply !== undefined) context.meetReply(reply)
+  return context
 }

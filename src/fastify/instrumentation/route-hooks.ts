@@ -2,16 +2,19 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { ModuleView } from '../../container/view.js'
 import { REQUEST_HOOKS } from '../../graph/collect/controllers.js'
 import type { PlanNode } from '../../graph/node.js'
+import { endsSpan } from '../compat/tracing.js'
 import type { InstrumentedRoute } from '../lifecycle/plugin-state.js'
-import { type AnyFunction, isFunction, type Options } from './functions.js'
+import { type AnyFunction, isFunction, type Options, transparentWrapper } from './functions.js'
+import { type HookName, instrumentHook, instrumentObserver } from './hooks.js'
 import { injectionOf } from './injection.js'
-import type { RequestContexts } from './request-contexts.js'
-import { endsSpan, type HookName, instrumentHook, instrumentSpanEnd } from './steps.js'
+import { contextOf } from './request-contexts.js'
 
 /** Where hooks are added. `nodes` collects what they inject. */
 export interface HookTarget {
   readonly view: ModuleView
   readonly nodes: PlanNode[]
+  /** Fastify gets them as they are, and not through another tool. */
+  readonly isDirect: boolean
   label(hook: HookName): string
 }
 
@@ -26,54 +29,62 @@ export function authorsOf(options: Options, given: Options, name: HookName): unk
   })
 }
 
-/** Wraps hooks, and ends the `onSend` hooks of a route with one that sees the final payload. */
-export class RouteHooks {
+/** An injected hook sees the module that adds it, except on the routes of an inner registration. */
+function inView(hook: AnyFunction, view: ModuleView): AnyFunction {
+  const seeing = injectionOf(hook)?.seeing?.(view)
+  if (seeing === undefined) return hook
+  return transparentWrapper(seeing, function (...args) {
+    const isOwn = contextOf(args[0] as FastifyRequest, undefined)?.pluginState.container.runtime === view.runtime
+    return (isOwn ? seeing : hook).apply(this, args)
+  })
+}
+
+/** Wraps a hook, and has boot check what it injects. */
+export function addedHook(name: HookName, hook: unknown, target: HookTarget, author = hook): unknown {
+  if (!isFunction(hook)) return hook
+  if (name === 'onSend' && endsSpan(hook)) return instrumentObserver(hook)
+  const { view, nodes, label, isDirect } = target
+  const injection = injectionOf(author)
+  if (injection !== undefined) nodes.push(injection.declare(view, label(name)))
+  return instrumentHook(name, inView(hook, view), { isDirect, author: isFunction(author) ? author : hook })
+}
+
+/** Wraps the hooks among `options`, and leaves each option a function or a list. `given` is what their author wrote. */
+export function instrumentRouteHooks(options: Options, given: Options, target: HookTarget): void {
+  for (const name of REQUEST_HOOKS) {
+    if (options[name] === undefined || options[name] === null) continue
+    const authors = authorsOf(options, given, name)
+    const hooks = listOf(options[name]).map((hook, index) => addedHook(name, hook, target, authors[index]))
+    options[name] = Array.isArray(options[name]) ? hooks : hooks[0]
+    // A wrapper may hold several of the author's hooks, as @fastify/auth does.
+    for (const hook of listOf(given[name]).filter((one) => !authors.includes(one))) addedHook(name, hook, target)
+  }
+}
+
+const lastHook: AnyFunction = function fastifyScopes(request, reply, payload, done) {
+  const context = contextOf(request as FastifyRequest, reply as FastifyReply)
+  context?.payloadFinal(payload, done as AnyFunction)
+}
+
+/** Ends the `onSend` hooks of each route that has any with one that sees the final payload. */
+export class LastHooks {
   /** The routes that have no `onSend` hook so far. Fastify reads a route's hooks only once it is ready. */
-  readonly #withoutLastHook = new Map<Options, InstrumentedRoute>()
-  readonly #lastHook: AnyFunction
+  readonly #without = new Map<Options, InstrumentedRoute>()
 
-  constructor(
-    private readonly contexts: RequestContexts,
-    /** Some context has an `onSend` hook, or may have. */
-    private anyRouteHasOnSend: boolean,
-  ) {
-    this.#lastHook = function fastifyScopes(request, reply, payload, done) {
-      const context = contexts.contextOf(request as FastifyRequest, reply as FastifyReply)
-      context.payloadFinal(payload, (final) => (done as AnyFunction)(null, final))
-    }
+  /** `anyContextHasOnSend` is true as well where one may have. */
+  constructor(private anyContextHasOnSend: boolean) {}
+
+  /** Call once every other plugin has had its say on `options`. */
+  addRoute(options: Options, route: InstrumentedRoute): void {
+    if (this.anyContextHasOnSend || listOf(options.onSend).length > 0) {
+      options.onSend = [...listOf(options.onSend), lastHook]
+      route.hasLastHook = true
+    } else this.#without.set(options, route)
   }
 
-  watch(name: HookName, hook: unknown, { view, nodes, label }: HookTarget, author = hook): unknown {
-    if (!isFunction(hook)) return hook
-    if (name === 'onSend' && endsSpan(hook)) return instrumentSpanEnd(this.contexts, hook)
-    const injection = injectionOf(author)
-    if (injection !== undefined) nodes.push(injection.declare(view, label(name)))
-    const step = injectionOf(hook)?.seeing?.(view) ?? hook
-    return instrumentHook(this.contexts, name, step, isFunction(author) ? author : step)
-  }
-
-  /** Call once every other plugin has had its say on `options`. `given` are the options as their author wrote them. */
-  watchRoute(options: Options, given: Options, route: InstrumentedRoute, place: HookTarget): void {
-    for (const name of REQUEST_HOOKS) {
-      if (options[name] === undefined) continue
-      const authors = authorsOf(options, given, name)
-      options[name] = listOf(options[name]).map((hook, index) => this.watch(name, hook, place, authors[index]))
-      // A wrapper may hold several of the author's hooks, as @fastify/auth does.
-      for (const hook of listOf(given[name]).filter((one) => !authors.includes(one))) this.watch(name, hook, place)
-    }
-    if (this.anyRouteHasOnSend || listOf(options.onSend).length > 0) this.#addLastHook(options, route)
-    else this.#withoutLastHook.set(options, route)
-  }
-
-  /** Call when a context gains an `onSend` hook. */
-  contextHasOnSend(): void {
-    this.anyRouteHasOnSend = true
-    for (const [options, route] of this.#withoutLastHook) this.#addLastHook(options, route)
-    this.#withoutLastHook.clear()
-  }
-
-  #addLastHook(options: Options, route: InstrumentedRoute): void {
-    options.onSend = [...listOf(options.onSend), this.#lastHook]
-    route.hasLastHook = true
+  contextGainedOnSend(): void {
+    this.anyContextHasOnSend = true
+    for (const [options, route] of this.#without) this.addRoute(options, route)
+    this.#without.clear()
   }
 }

@@ -2,16 +2,15 @@
 // added later, so a hook of the plugin's own shows that they are over. It is one more source of the machine's events.
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import type { PluginState } from '../lifecycle/plugin-state.js'
-import { RequestContext } from '../lifecycle/request-context.js'
+import { type Done, RequestContext } from '../lifecycle/request-context.js'
+import type { Step } from '../lifecycle/steps.js'
 import { BODYLESS, isHttp2 } from '../response/connection.js'
 import type { AnyFunction, Options } from './functions.js'
-import type { RequestContexts } from './request-contexts.js'
-
-type Done = (error?: unknown, payload?: unknown) => void
+import { contextOf } from './request-contexts.js'
 
 export class ContextAmongUnseenHooks extends RequestContext {
   /** The unseen `onResponse` hooks. They count as a step only from the end of the response. */
-  private responseHooks: 'ahead' | 'running' | 'over' = 'ahead'
+  private responseHooks: 'ahead' | Step | 'over' = 'ahead'
 
   // The constructor that the compiler would write spreads `arguments`, which is slow.
   constructor(pluginState: PluginState, request: FastifyRequest) {
@@ -36,15 +35,15 @@ export class ContextAmongUnseenHooks extends RequestContext {
     if (!isRepeated) this.replyOwed()
   }
 
-  override payloadFinal(payload: unknown, send: (payload: unknown) => void): void {
-    super.payloadFinal(payload, send)
+  override payloadFinal(payload: unknown, done: Done): void {
+    super.payloadFinal(payload, done)
     this.replyPassed()
   }
 
   responseHooksOver(): void {
-    const wereRunning = this.responseHooks === 'running'
+    const { responseHooks } = this
     this.responseHooks = 'over'
-    if (wereRunning) this.stepEnded()
+    if (typeof responseHooks === 'object') responseHooks.end()
   }
 
   protected override isLastHookToCome(): boolean {
@@ -62,49 +61,49 @@ export class ContextAmongUnseenHooks extends RequestContext {
   }
 
   private responseHooksDue(): void {
-    if (this.responseHooks !== 'ahead') return
-    this.responseHooks = 'running'
-    this.stepStarted()
+    if (this.responseHooks === 'ahead') this.responseHooks = this.startStep()
   }
 }
 
-/** The hooks that see past the unseen ones. Each costs a request about a per cent of its time. */
-export class Markers {
-  readonly #pastBody: AnyFunction
+const among = (request: unknown, reply: unknown): ContextAmongUnseenHooks | undefined => {
+  const context = contextOf(request as FastifyRequest, reply as FastifyReply)
+  return context instanceof ContextAmongUnseenHooks ? context : undefined
+}
 
-  constructor(private readonly contexts: RequestContexts) {
-    this.#pastBody = function fastifyScopesPastBody(request, reply, done) {
-      contexts.contextOf(request as FastifyRequest, reply as FastifyReply).hookReached(false)
-      ;(done as Done)()
-    }
-  }
+/**
+ * Adds the hooks that see past the unseen ones. Each costs a request about a per cent of its time. Call before the
+ * plugin stands in front of `addHook`.
+ */
+export function addMarkers(app: FastifyInstance): void {
+  const addHook = app.addHook.bind(app) as (name: string, hook: unknown) => void
+  addHook('preParsing', (request: FastifyRequest, reply: FastifyReply, _payload: unknown, done: Done) => {
+    const context = among(request, reply)
+    context?.hookReached(true)
+    context?.callSucceeded('preParsing')
+    done()
+  })
+  addHook('onError', (request: FastifyRequest, reply: FastifyReply, error: unknown, done: Done) => {
+    among(request, reply)?.failed(error)
+    done()
+  })
+  addHook('onSend', (request: FastifyRequest, reply: FastifyReply, payload: unknown, done: Done) => {
+    // A route has a last hook of its own.
+    const context = request.is404 ? among(request, reply) : undefined
+    if (context === undefined) done()
+    else context.payloadFinal(payload, done)
+  })
+  addHook('onResponse', (request: FastifyRequest, reply: FastifyReply, done: Done) => {
+    among(request, reply)?.responseHooksOver()
+    done()
+  })
+}
 
-  /** Call before the plugin stands in front of `addHook`. */
-  addTo(app: FastifyInstance): void {
-    const addHook = app.addHook.bind(app) as (name: string, hook: unknown) => void
-    const contextOf = (request: FastifyRequest, reply: FastifyReply): ContextAmongUnseenHooks =>
-      this.contexts.contextOf(request, reply) as ContextAmongUnseenHooks
-    addHook('preParsing', (request: FastifyRequest, reply: FastifyReply, _payload: unknown, done: Done) => {
-      contextOf(request, reply).hookReached(true)
-      done()
-    })
-    addHook('onError', (request: FastifyRequest, reply: FastifyReply, error: unknown, done: Done) => {
-      contextOf(request, reply).failed(error)
-      done()
-    })
-    addHook('onSend', (request: FastifyRequest, reply: FastifyReply, payload: unknown, done: Done) => {
-      // A route has a last hook of its own.
-      if (request.is404) contextOf(request, reply).payloadFinal(payload, (final) => done(null, final))
-      else done()
-    })
-    addHook('onResponse', (request: FastifyRequest, reply: FastifyReply, done: Done) => {
-      contextOf(request, reply).responseHooksOver()
-      done()
-    })
-  }
+const pastBody: AnyFunction = function fastifyScopesPastBody(request, reply, done) {
+  among(request, reply)?.hookReached(false)
+  ;(done as Done)()
+}
 
-  addToRoute(options: Options): void {
-    const hasBody = [options.method ?? []].flat().some((method) => !BODYLESS.has(method as string))
-    if (hasBody) options.preValidation = [this.#pastBody, options.preValidation ?? []].flat()
-  }
+export function addMarkerToRoute(options: Options): void {
+  const hasBody = [options.method ?? []].flat().some((method) => !BODYLESS.has(method as string))
+  if (hasBody) options.preValidation = [pastBody, options.preValidation ?? []].flat()
 }

@@ -1,7 +1,18 @@
 import type { FastifyInstance } from 'fastify'
 import type { AnyFunction } from './functions.js'
 
-type Adapter = (context: FastifyInstance, args: unknown[], proceed: (args: unknown[]) => unknown) => unknown
+/** `isDirect`: no other tool's replacement stands between `proceed` and Fastify's own method. */
+type Adapter = (
+  context: FastifyInstance,
+  args: unknown[],
+  proceed: (args: unknown[]) => unknown,
+  isDirect: boolean,
+) => unknown
+
+/** Fastify's own methods, and the wrappers of this file that lead straight to one. */
+const direct = new WeakSet<object>()
+
+export const noteFastifysOwn = (method: object): void => void direct.add(method)
 
 const methodsOf = (app: FastifyInstance): Record<string, AnyFunction | undefined> => app as never
 
@@ -10,7 +21,7 @@ export function wrapMethod(app: FastifyInstance, method: string, adapter: Adapte
   const original = methodsOf(app)[method]
   if (typeof original !== 'function') return
   methodsOf(app)[method] = function (...args) {
-    return adapter(this as FastifyInstance, args, (adapted) => original.apply(this, adapted))
+    return adapter(this as FastifyInstance, args, (adapted) => original.apply(this, adapted), false)
   }
 }
 
@@ -24,15 +35,17 @@ export function keepMethodWrapped(app: FastifyInstance, method: string, adapter:
     const front: AnyFunction = function (...args) {
       // A replacement calls the method that it found, which is an older one of these.
       if (isAdapted) return original.apply(this, args)
-      return adapter(this as FastifyInstance, args, (adapted) => {
+      const proceed = (adapted: unknown[]): unknown => {
         isAdapted = true
         try {
           return original.apply(this, adapted)
         } finally {
           isAdapted = false
         }
-      })
+      }
+      return adapter(this as FastifyInstance, args, proceed, direct.has(original))
     }
+    if (direct.has(original)) direct.add(front)
     Object.defineProperty(target, method, {
       get: () => front,
       set(this: object, replacement: AnyFunction) {

@@ -1,9 +1,6 @@
 import { PHASE, type PHASE_TABLE, RESPONSE, type RESPONSE_TABLE, type State, WORK, type WORK_TABLE } from './states.js'
 
-/** Counts the steps that are running in all requests, for shutdown to wait on. */
-export interface StepCount {
-  running: number
-}
+import { ReplyWait, type Step, type StepCount, StepOwner } from './steps.js'
 
 /** What can be seen of a reply. Code may end or hijack one without any event. */
 export interface ReplyFacts {
@@ -17,17 +14,19 @@ export interface ReplyFacts {
  * Owns one request's state. Its public methods are events. From those it decides when to commit, roll back, abort and
  * end, and it says so through its abstract methods. It knows nothing of Fastify.
  */
-export abstract class RequestMachine {
+export abstract class RequestMachine extends StepOwner {
   private phase: State<typeof PHASE_TABLE> = PHASE.hooks
   private response: State<typeof RESPONSE_TABLE> = RESPONSE.open
   private work: State<typeof WORK_TABLE> = WORK.open
-  /** Hooks, handlers, commits and rollbacks in progress, and how many of them are waiting on the reply itself. */
-  private running = 0
-  private parked = 0
+  /** The commit or rollback in progress. */
+  private workStep: Step | undefined = undefined
   private replyCount = 0
   private failure: { readonly error: unknown } | undefined = undefined
 
-  constructor(private count: StepCount) {}
+  // The constructor that the compiler would write spreads `arguments`, which is slow.
+  constructor(count: StepCount) {
+    super(count)
+  }
 
   // Facts.
 
@@ -93,32 +92,16 @@ export abstract class RequestMachine {
 
   // The request's code.
 
-  stepStarted(): void {
-    this.running++
-    this.count.running++
-  }
-
-  stepEnded(): void {
-    this.running--
-    this.count.running--
-    this.somethingSettled()
-  }
-
   somethingSettled(): void {
     if (this.response !== RESPONSE.open || this.failure !== undefined || this.work === WORK.failed) this.checkSoon()
   }
 
-  /** A step is waiting on the reply. It will never be resumed if the connection goes. */
-  stepParked(): void {
-    if (this.replyCount === 0) this.phase = this.phase.callbackOwed
-    this.parked++
-    this.count.running--
+  /** Code awaits the reply. It will never be resumed if the connection goes. */
+  replyAwaited(): ReplyWait | undefined {
+    const wait = new ReplyWait(this.newestStep)
+    if (wait.hasStep && this.replyCount === 0) this.phase = this.phase.callbackOwed
     this.somethingSettled()
-  }
-
-  stepResumed(): void {
-    this.parked--
-    this.count.running++
+    return wait
   }
 
   /** A hook that leads up to the handler has started. */
@@ -198,20 +181,23 @@ export abstract class RequestMachine {
   }
 
   commitSucceeded(): void {
+    const { workStep } = this
     this.work = this.work.accepted
     this.releaseAnswer()
-    this.stepEnded()
+    workStep?.end()
   }
 
   commitFailed(error: unknown): void {
+    const { workStep } = this
     this.work = this.work.commitFailed
     this.answerRefused(error)
-    this.stepEnded()
+    workStep?.end()
   }
 
   rolledBack(): void {
+    const { workStep } = this
     this.releaseError()
-    this.stepEnded()
+    workStep?.end()
   }
 
   // The response.
@@ -251,7 +237,7 @@ export abstract class RequestMachine {
   private accept(): void {
     if (this.isUncommitted) {
       this.work = this.work.commitStarted
-      this.stepStarted()
+      this.workStep = this.startStep()
       this.commit()
     } else {
       this.work = this.work.accepted
@@ -265,13 +251,10 @@ export abstract class RequestMachine {
       return
     }
     this.work = this.work.errorHeld
-    this.stepStarted()
+    this.workStep = this.startStep()
     // The code that has replied is still on the stack. If it has not finished in a turn, the error goes first.
     this.nextTurn(() => {
-      this.running--
-      const mayRollBack = this.work === WORK.undoing && this.isQuiet()
-      this.running++
-      if (mayRollBack) this.rollBack()
+      if (this.work === WORK.undoing && this.isQuiet()) this.rollBack()
       else this.rolledBack()
     })
   }
@@ -284,25 +267,26 @@ export abstract class RequestMachine {
 
   /** None of the request's code is running. What waits on the reply is behind the answer, so it does not count. */
   private isQuiet(): boolean {
-    return this.running === this.parked && this.phase !== PHASE.overdue && !this.isHeld
+    return !this.hasStep('running', this.workStep) && this.phase !== PHASE.overdue && !this.isHeld
   }
 
   /** An error went out while code was still running, and the client may be slow to read it. */
   private isRollbackDue(): boolean {
     if (this.work !== WORK.failed && this.work !== WORK.spoiled) return false
-    return this.running === 0 && this.phase === PHASE.idle && this.isQuiet() && this.needsRollback && this.isWritten
+    const isIdle = this.phase === PHASE.idle && !this.hasStep('running') && !this.hasStep('waiting')
+    return isIdle && !this.isHeld && this.needsRollback && this.isWritten
   }
 
   private startRollback(): void {
     this.work = this.work.denied
-    this.stepStarted()
+    this.workStep = this.startStep()
     this.rollBack()
   }
 
   private isOver(): boolean {
     // Code that awaits the reply is never resumed once the connection is gone.
-    const stuck = this.response === RESPONSE.gone ? this.parked : 0
-    return this.running <= stuck && !this.isHeld && this.isNothingToCome() && this.closePayloads()
+    if (this.hasStep('running') || (this.response !== RESPONSE.gone && this.hasStep('waiting'))) return false
+    return !this.isHeld && this.isNothingToCome() && this.closePayloads()
   }
 
   private isNothingToCome(): boolean {
@@ -327,11 +311,7 @@ export abstract class RequestMachine {
   private finish(): void {
     if (this.work === WORK.ended) return
     this.work = this.work.ended
-    if (this.running > 0) {
-      // Shutdown need not wait for what has been given up on.
-      this.count.running -= this.running - this.parked
-      this.count = { running: 0 }
-    }
+    this.endSteps()
     this.end()
   }
 }

@@ -23,6 +23,19 @@ export interface InstrumentedRoute {
   hasLastHook: boolean
 }
 
+const ROUTE = Symbol('fastify-scopes.route')
+
+const routeOfHandler = (handler: unknown): InstrumentedRoute | undefined =>
+  (handler as { [ROUTE]?: InstrumentedRoute } | undefined)?.[ROUTE]
+
+/**
+ * Has a handler lead to its route. Routes may differ in their constraints alone, which a request does not show. It does
+ * show a bound copy of its handler, and that has the handler's prototype.
+ */
+export function markHandler<F extends object>(handler: F, route: InstrumentedRoute): F {
+  return Object.setPrototypeOf(handler, Object.create(Object.getPrototypeOf(handler), { [ROUTE]: { value: route } }))
+}
+
 export const routeName = ({ method, routeOptions }: FastifyRequest): string =>
   `${method} ${routeOptions.url ?? '(not found)'}`
 
@@ -32,7 +45,7 @@ export class PluginState {
   readonly mayCommit: boolean
   readonly uses: Runtime['uses']
   isClosing = false
-  /** By URL, then by method. */
+  /** The routes whose handler was replaced out of the plugin's sight: by URL, then by method. */
   readonly #routes = new Map<string | undefined, Map<string, InstrumentedRoute>>()
   readonly #production: boolean
 
@@ -54,13 +67,15 @@ export class PluginState {
     return this.container.viewOf((context as Placed)[PLACE]?.module ?? this.container.plan.root)
   }
 
-  addRoute(url: string, methods: readonly string[], route: InstrumentedRoute): void {
+  addRoute(url: string, methods: readonly string[], route: InstrumentedRoute, handler: unknown): void {
+    if (routeOfHandler(handler) === route) return
     const byMethod = obtain(this.#routes, url, () => new Map())
     for (const method of methods) byMethod.set(method, route)
   }
 
   routeOf(request: FastifyRequest): InstrumentedRoute | undefined {
-    return this.#routes.get(request.routeOptions.url)?.get(request.method)
+    const { handler, url } = request.routeOptions
+    return routeOfHandler(handler) ?? this.#routes.get(url)?.get(request.method)
   }
 
   /** What a request sees before its handler has started. */

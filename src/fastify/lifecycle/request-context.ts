@@ -10,6 +10,7 @@ import { announceEnd, endWhenIdle, noteQueued } from '../response/pipelines.js'
 import type { SessionState } from '../sessions/session-state.js'
 import type { InstrumentedRoute, PluginState } from './plugin-state.js'
 import { ScopedRequest } from './scoped-request.js'
+import type { ReplyWait, Step } from './steps.js'
 
 /** On a request: `null` until the plugin first meets it. A handler from another copy of the library reads it too. */
 export const REQUEST_CONTEXT: unique symbol = Symbol.for('fastify-scopes.life')
@@ -20,26 +21,26 @@ export interface Tracked {
 
 export type Send = (this: FastifyReply, payload?: unknown) => FastifyReply
 
+/** The callback of an `onSend` hook. */
+export type Done = (error?: unknown, payload?: unknown) => unknown
+
 const isTimeout = (error: unknown): boolean => (error as { code?: unknown })?.code === 'FST_ERR_HANDLER_TIMEOUT'
 
 /** One request as the wrappers see it. It turns what Fastify does into the events of its machine. */
 export class RequestContext extends ScopedRequest implements PayloadListener {
+  /** The newest call of a handler. */
+  handlerStep: Step | undefined = undefined
   private route: InstrumentedRoute | undefined = undefined
   private ownView: ModuleView | undefined = undefined
   /** The headers that hooks had set when the handler started. */
   private beforeHandler: HeaderFields | undefined = undefined
   private hookCount = 0
-  /** The next `reply.then` is Fastify's own, on a reply that was returned as it is. */
-  private hasReturnedReply = false
+  /** A file that another plugin sends, and then awaits the reply for. */
+  private file: 'none' | 'requested' | 'sent' = 'none'
 
   // The constructor that the compiler would write spreads `arguments`, which is slow.
   constructor(pluginState: PluginState, request: FastifyRequest) {
     super(pluginState, request)
-  }
-
-  /** How many hooks have started. */
-  get hooks(): number {
-    return this.hookCount
   }
 
   /** Whether the reply counts as sent, although Fastify has yet to see it end. */
@@ -72,8 +73,16 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
     this.hookCount++
   }
 
-  handlerStarted(route: InstrumentedRoute): void {
+  /** A hook or handler has come to its end without an error. */
+  callSucceeded(name: string): void {
+    if (name === 'handler') this.handlerSettled()
+    else if (name === 'preSerialization') this.replyHookDue(undefined, false)
+  }
+
+  handlerStarted(route: InstrumentedRoute, step?: Step): void {
     const { reply, opened } = this
+    this.handlerStep = step
+    this.file = 'none'
     if (this.hasHadHooks && this.route === undefined && reply !== undefined && this.pluginState.mayCommit) {
       this.beforeHandler = copyOf(reply.getHeaders())
     }
@@ -97,15 +106,16 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
     else this.threw(error)
   }
 
-  returnedReply(): void {
-    this.hasReturnedReply = true
+  hijacked(): void {}
+
+  fileRequested(): void {
+    this.file = 'requested'
   }
 
-  /** Whether a call of `reply.then` has code of the user's waiting. */
-  claimWait(): boolean {
-    const isFastifys = this.hasReturnedReply
-    this.hasReturnedReply = false
-    return !isFastifys
+  override replyAwaited(): ReplyWait | undefined {
+    if (this.file !== 'sent') return super.replyAwaited()
+    this.file = 'none'
+    return undefined
   }
 
   /** `reply.send()`. `send` is Fastify's own. */
@@ -116,6 +126,7 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
     this.replySent(isRepeated)
     const streams = isStreamed(payload)
     if (streams) this.track(payload)
+    if (streams && this.file === 'requested') this.file = 'sent'
     if (isRepeated) return send.call(reply, payload)
 
     if (this.pluginState.isClosing) this.letConnectionGo(reply)
@@ -137,15 +148,15 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
   }
 
   /** The last `onSend` hook: no other will change the payload. */
-  payloadFinal(payload: unknown, send: (payload: unknown) => void): void {
+  payloadFinal(payload: unknown, done: Done): void {
     // A second reply has caught up with the one that is held.
     if (this.barrier?.isHolding) return
     if (!isStreamed(payload)) {
-      send(payload)
+      done(null, payload)
       return
     }
     this.track(payload)
-    this.sendStream(payload, send)
+    this.sendStream(payload, (stream) => done(null, stream))
   }
 
   /** Runs a hook that records the status now, or else once the commit has decided it. */

@@ -101,12 +101,12 @@ export class CommitBarrier extends ResponseInterceptor {
       return
     }
     // A file that does not exist is known to fail, a moment from now.
-    machine.stepStarted()
+    const step = machine.startStep()
     const opened = (): void => {
       payload.off('ready', opened).off('close', opened)
       if (payload.destroyed) this.passUndecided()
       else decide()
-      machine.stepEnded()
+      step.end()
     }
     payload.on('ready', opened).on('close', opened)
   }
@@ -132,10 +132,10 @@ export class CommitBarrier extends ResponseInterceptor {
       return
     }
     // Fastify may be in the middle of writing the success.
-    this.machine.stepStarted()
+    const step = this.machine.startStep()
     void DONE.then(() => {
       this.sendError(error)
-      this.machine.stepEnded()
+      step.end()
     })
   }
 

@@ -1,5 +1,6 @@
 import type { Http2ServerResponse } from 'node:http2'
 import type { FastifyReply, FastifyRequest } from 'fastify'
+import { isUpgrade } from '../compat/websocket.js'
 
 type Socket = FastifyRequest['raw']['socket']
 
@@ -25,9 +26,6 @@ export const socketOf = (request: FastifyRequest, reply: FastifyReply | undefine
   request.raw.socket ?? reply?.raw.socket ?? undefined
 
 export const isHttp2 = (request: FastifyRequest): boolean => request.raw.httpVersionMajor === 2
-
-/** @fastify/websocket sets `ws` on a request for an upgrade. */
-export const isUpgrade = (request: FastifyRequest): boolean => (request as { ws?: unknown }).ws === true
 
 /** Calls `closed` when the response is over. Gives what stops the watch, where that is needed. */
 export function watchResponse(

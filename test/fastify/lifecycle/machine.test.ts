@@ -31,7 +31,7 @@ it('no event leads from failed work back to a commit', () => {
 class Simulated extends RequestMachine {
   later = []
   log = []
-  steps = 0
+  handles = []
   holds = 0
   /** Instances that have neither committed nor rolled back. */
   due = 0
@@ -47,6 +47,9 @@ class Simulated extends RequestMachine {
     this.commitWorks = commitWorks
   }
 
+  get steps() {
+    return this.handles.length
+  }
   get isUncommitted() {
     return this.due > 0
   }
@@ -146,8 +149,8 @@ class Simulated extends RequestMachine {
 const isRunning = (request) => request.steps > 0 || request.holds > 0
 
 const EVENTS = {
-  'a step starts': (request) => request.stepStarted(request.steps++),
-  'a step ends': (request) => request.steps > 0 && request.stepEnded(request.steps--),
+  'a step starts': (request) => request.handles.push(request.startStep()),
+  'a step ends': (request) => request.handles.shift()?.end(),
   'an instance is made': (request) => (isRunning(request) || request.wire === 'begun') && request.due++,
   'background work starts': (request) => isRunning(request) && request.holds++,
   'background work ends': (request) => request.holds > 0 && request.somethingSettled(request.holds--),

@@ -1,0 +1,21 @@
+// The text of what the plugin says about its registrations, and about requests that hold work for long.
+import { fault } from './path.js'
+import type { ScopesError } from './scopes-error.js'
+
+export function aroundRegistration(): ScopesError {
+  const what =
+    'fastify-scopes is registered around a context that has a registration of its own. ' +
+    "The routes of that context see only their own container, even in this one's injected hooks."
+  const fix = 'Register it once and import the other root module, or give each registration a context of its own.'
+  return fault('FST_SCOPES_INVALID_OPTION', what, [], fix)
+}
+
+export const requestLogs = {
+  heldForBody: (route: string, names: readonly string[]): string =>
+    `${route} holds uncommitted work (${names.join(', ')}) while it waits for its body, ` +
+    'so slow uploads can use up a connection pool. Move the hook that starts the work to preValidation, or use scope.runInScope()',
+  heldForSocket: (route: string, names: readonly string[]): string =>
+    `${route} holds uncommitted work (${names.join(', ')}) for as long as its WebSocket is open. ` +
+    'Do the work in scope.runInScope(), or call `await scope.commit()` after it',
+  hijackedCommit: 'The commit of a hijacked reply failed, so it was answered with an error',
+}

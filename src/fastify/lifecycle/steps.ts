@@ -1,0 +1,106 @@
+// A step is a piece of a request that is in progress: a hook, a handler, a commit or a rollback. Starting one gives a
+// handle, and only that handle can end it.
+
+/** How many steps are running in all requests, for shutdown to wait on. Only {@link Step} changes it. */
+export interface StepCount {
+  running: number
+}
+
+/** `waiting`: it awaits the reply, so it does nothing more until the response is over. */
+type StepState = 'running' | 'waiting' | 'ended'
+
+export class Step {
+  state: StepState = 'running'
+  /** The newest step that had not ended when this one started. */
+  readonly older: Step | undefined
+  private wait: ReplyWait | undefined = undefined
+
+  constructor(
+    private readonly owner: StepOwner,
+    /** It is code that may await the reply. What the reply itself waits for cannot. */
+    readonly mayWait: boolean,
+    /** The step of another plugin's function that has called this one, and waits for it. */
+    readonly wrapper: Step | undefined,
+  ) {
+    let older = owner.newestStep
+    while (older !== undefined && older.state === 'ended') older = older.older
+    this.older = older
+    owner.newestStep = this
+    owner.stepCount.running++
+  }
+
+  /** Ending it again changes nothing. */
+  end(): void {
+    const { state, owner } = this
+    if (state === 'ended') return
+    this.state = 'ended'
+    if (state === 'running') owner.stepCount.running--
+    else this.wait?.findStep()
+    owner.somethingSettled()
+  }
+
+  suspend(wait: ReplyWait): void {
+    if (this.state !== 'running') return
+    this.state = 'waiting'
+    this.wait = wait
+    this.owner.stepCount.running--
+  }
+
+  resume(wait: ReplyWait): void {
+    if (this.state !== 'waiting' || this.wait !== wait) return
+    this.state = 'running'
+    this.owner.stepCount.running++
+  }
+}
+
+/** One `await reply`. It suspends one step and the wrappers around that, and never one that started later. */
+export class ReplyWait {
+  private step: Step | undefined = undefined
+
+  constructor(private readonly newest: Step | undefined) {
+    this.findStep()
+  }
+
+  get hasStep(): boolean {
+    return this.step !== undefined
+  }
+
+  /** JavaScript does not tell who awaits. It is the newest step that can, unless that shows otherwise by ending. */
+  findStep(): void {
+    this.end()
+    let step = this.newest
+    while (step !== undefined && !(step.mayWait && step.state === 'running')) step = step.older
+    this.step = step
+    for (; step !== undefined; step = step.wrapper) step.suspend(this)
+  }
+
+  end(): void {
+    for (let { step } = this; step !== undefined; step = step.wrapper) step.resume(this)
+    this.step = undefined
+  }
+}
+
+/** Holds the steps of one request. */
+export abstract class StepOwner {
+  newestStep: Step | undefined = undefined
+
+  constructor(readonly stepCount: StepCount) {}
+
+  abstract somethingSettled(): void
+
+  /** Starts a step of the plugin's own. */
+  startStep(): Step {
+    return new Step(this, false, undefined)
+  }
+
+  protected hasStep(state: 'running' | 'waiting', except?: Step): boolean {
+    let step = this.newestStep
+    while (step !== undefined && (step.state !== state || step === except)) step = step.older
+    return step !== undefined
+  }
+
+  /** Shutdown need not wait for what has been given up on. */
+  protected endSteps(): void {
+    for (let step = this.newestStep; step !== undefined; step = step.older) step.end()
+  }
+}
