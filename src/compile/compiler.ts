@@ -23,6 +23,7 @@ export class Compiler implements Known, Resolving, Deferring {
   readonly singletons = new Singletons((node) => this.#makeSingleton(node))
   resolution: Frame['shared']
   booted = false
+  isCurrentLate = false
   readonly #generator = new Generator(this)
   readonly #compiled = new WeakMap<PlanNode, Compiled>()
   readonly #entries = new WeakMap<PlanNode, Entry>()

@@ -1,11 +1,12 @@
 // The steps from a node's dependencies to its finished instance. In the text, `m` is the newest of the disposables
 // that the function has made for constructions that are not finished.
-import type { Callable, Persistence } from '../declare/binding-data.js'
+import type { Persistence } from '../declare/binding-data.js'
 import { logs, noSessionToStore } from '../errors/running.js'
 import type { Build, PlanNode } from '../graph/node.js'
 import { CallbackResource } from '../scope/callback-resource.js'
+import type { Cleanup } from '../scope/instance.js'
 import { adopt, borrow, own } from '../scope/ownership.js'
-import type { Cleanup, ScopeState } from '../scope/state.js'
+import type { ScopeState } from '../scope/state.js'
 import { enlist } from '../scope/work/commit.js'
 import type { Writer } from './writer.js'
 
@@ -28,69 +29,43 @@ function logRejection(owner: ScopeState, name: string, work: Promise<unknown>): 
   work.catch((error: unknown) => owner.logger.error({ err: error, service: name }, logs.onCreate(name)))
 }
 
-/** The callbacks as one. `regardless` runs the later ones even if an earlier one throws. */
-function inTurn(callbacks: readonly Callable[], regardless: boolean): Callable | undefined {
-  const [first, ...later] = callbacks
-  const rest = first && inTurn(later, regardless)
-  if (first === undefined || rest === undefined) return first
-  return async (...args) => {
-    try {
-      await first(...args)
-    } catch (error) {
-      if (regardless) await rest(...args)
-      throw error
-    }
-    await rest(...args)
-  }
-}
+const cleanupOf = (node: PlanNode): Cleanup => ({ name: node.name, node, callbacks: (node.op as Build).callbacks })
 
-/** Writes the call that makes the instance. Gives the variable of its resource's place in the scope, if it is lent. */
-function writeCall(emitter: Emitter, node: PlanNode, owner: string, made: string, list: string): string[] {
+/** Writes the making of a resource, and gives the variable of its tracked instance. */
+function writeResource(emitter: Emitter, node: PlanNode, owner: string, made: string, list: string): string {
   const { out } = emitter
-  const { make, target } = node.op as Build
-  if (make === 'await') emitter.wait(`${out.name(target)}(${list})`, made)
-  else if (make !== 'lend') emitter.run(`${made} = ${make === 'new' ? 'new ' : ''}${out.name(target)}(${list})`)
-  else {
-    const resource = out.variable()
-    emitter.wait(
-      `${out.name(CallbackResource)}.open(${out.name(node.name)}, ${owner}, ${out.name(target)}, [${list}])`,
-      resource,
-    )
-    emitter.run(`${made} = ${resource}.instance; ${resource} = m = ${out.name(own)}(${owner}, ${resource}, ${made}, m)`)
-    return [resource]
-  }
-  return []
+  const [resource, cleanup, lend] = [out.variable(), out.name(cleanupOf(node)), out.name((node.op as Build).target)]
+  emitter.wait(`${out.name(CallbackResource)}.open(${cleanup}, ${owner}, ${lend}, [${list}])`, resource)
+  const take = `${out.name(own)}(${owner}, ${cleanup}, ${made}, m, true, ${resource})`
+  emitter.run(`${made} = ${resource}.instance; ${resource} = m = ${take}`)
+  return resource
 }
 
-/** Gives the variable of the instance's place in the scope, if it commits or rolls back. */
-function writeOwnership(
+/** Writes the making of any other instance. Gives the variable of its tracked instance, if it commits or rolls back. */
+function writeInstance(
   emitter: Emitter,
   node: PlanNode,
   owner: string,
   made: string,
+  list: string,
   deps: readonly string[],
-): string[] {
+): string | undefined {
   const { out } = emitter
-  const { make, callbacks, owns } = node.op as Build
+  const { make, target, callbacks, owns } = node.op as Build
+  if (make === 'await') emitter.wait(`${out.name(target)}(${list})`, made)
+  else emitter.run(`${made} = ${make === 'new' ? 'new ' : ''}${out.name(target)}(${list})`)
   const { onCommit, onRollback, onDestroy } = callbacks
   const works = onCommit.length + onRollback.length > 0
   const stated = works || onDestroy.length > 0
-  if (!stated && !owns) return []
-  const cleanup: Cleanup = {
-    name: node.name,
-    binding: callbacks,
-    onCommit: inTurn(onCommit, false),
-    onRollback: inTurn(onRollback, true),
-    onDestroy: inTurn(onDestroy, true),
-  }
+  if (!stated && !owns) return undefined
   const passedOn = owns ? [...deps.map((name) => `${made} === ${name}`), 'false'].join(' || ') : 'true'
   const [taker, last] = make === 'new' ? [own, owns || onDestroy.length > 0] : [adopt, passedOn]
-  const take = `m = ${out.name(taker)}(${owner}, ${out.name(cleanup)}, ${made}, m, ${last})`
-  const disposable = [Symbol.asyncDispose, Symbol.dispose].map(
-    (key) => `typeof ${made}${make === 'new' ? '' : '?.'}[${out.name(key)}] === 'function'`,
-  )
-  const tracked = works ? [out.variable()] : []
-  emitter.run(stated ? [...tracked, take].join(' = ') : `if (${disposable.join(' || ')}) ${take}`)
+  const take = `m = ${out.name(taker)}(${owner}, ${out.name(cleanupOf(node))}, ${made}, m, ${last})`
+  const tracked = works ? out.variable() : undefined
+  const isDisposable = (key: symbol): string =>
+    `typeof ${made}${make === 'new' ? '' : '?.'}[${out.name(key)}] === 'function'`
+  if (stated) emitter.run(tracked === undefined ? take : `${tracked} = ${take}`)
+  else emitter.run(`if (${isDisposable(Symbol.asyncDispose)} || ${isDisposable(Symbol.dispose)}) ${take}`)
   return tracked
 }
 
@@ -100,9 +75,9 @@ export function writeConstruction(emitter: Emitter, node: PlanNode, owner: strin
   const { make, arity, members, callbacks, external } = node.op as Build
   const checkOpen = `if (!${owner}.open) throw ${owner}.endedError(${out.name(node.name)})`
   if (node.eagerDeps.some((dep) => dep.async)) emitter.run(checkOpen)
-  const toEnlist = writeCall(emitter, node, owner, made, deps.slice(0, arity).join(', '))
   // Ownership comes first, so that an instance is disposed even if a later step throws.
-  toEnlist.push(...writeOwnership(emitter, node, owner, made, deps))
+  const write = make === 'lend' ? writeResource : writeInstance
+  const tracked = write(emitter, node, owner, made, deps.slice(0, arity).join(', '), deps)
   if (external) emitter.run(`${out.name(borrow)}(${owner}.view.runtime.borrowed, ${made})`)
   if (make === 'await' || make === 'lend') emitter.run(checkOpen)
 
@@ -123,5 +98,5 @@ export function writeConstruction(emitter: Emitter, node: PlanNode, owner: strin
     if (async) emitter.wait(call)
     else emitter.run(`if ((got = ${call}) instanceof Promise && got !== ${made}) ${watch}`)
   }
-  for (const tracked of toEnlist) emitter.run(`${out.name(enlist)}(${tracked})`)
+  if (tracked !== undefined) emitter.run(`${out.name(enlist)}(${tracked})`)
 }

@@ -1,6 +1,6 @@
 // What the parts of the compiler know of each other.
 import type { PlanNode } from '../graph/node.js'
-import type { ScopeState, TrackedInstance } from '../scope/state.js'
+import type { Runtime, ScopeState, TrackedInstance } from '../scope/state.js'
 
 /** What one outermost `resolve` carries down. Absent unless the graph has factory arguments or `perResolution`. */
 export interface Frame {
@@ -45,6 +45,7 @@ export interface Known {
 
 /** What the resolves of one container share. */
 export interface Resolving {
+  readonly runtime: Runtime
   /** The `perResolution` instances of the outermost `resolve` on the stack. */
   resolution: Frame['shared']
   /** Every singleton has been made. */

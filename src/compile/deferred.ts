@@ -3,11 +3,12 @@ import type { Owned } from '../declare/dependencies.js'
 import { noCurrentScope } from '../errors/running.js'
 import type { Deferred, PlanNode } from '../graph/node.js'
 import { endAndLog } from '../scope/disposal.js'
-import { ABSENT, noteError, type Runtime, type ScopeState } from '../scope/state.js'
+import { ABSENT, type Runtime, type ScopeState, workOf } from '../scope/state.js'
 import type { Args, Getter } from './contracts.js'
 import type { Entry } from './entry.js'
 import { LazyMap } from './lazy-map.js'
 import type { LoopGuard } from './loop-guard.js'
+import { fulfil } from './pending.js'
 
 /** What a deferred edge resolves with. */
 export interface Deferring {
@@ -15,6 +16,8 @@ export interface Deferring {
   readonly guard: LoopGuard
   /** Stands for the container as a consumer. It can own nothing. */
   readonly outsideScopes: ScopeState
+  /** Boot saw no `current`, so work that began before the first direct resolve of one is in no asynchronous context. */
+  readonly isCurrentLate: boolean
   entry(node: PlanNode): Entry
 }
 
@@ -52,7 +55,15 @@ export function deferredGetter(node: PlanNode, op: Deferred, compiler: Deferring
       if (kept === ABSENT || (!scope.open && scope.tracked === undefined)) {
         kept = resolve(scope, args, wanted)
         if (op.async) (kept as Promise<unknown>).catch(forget)
-      } else if (op.async && wanted.loops) compiler.guard.check(wanted)
+        return kept
+      }
+      if (op.async && wanted.loops) compiler.guard.check(wanted)
+      try {
+        if (scope.open) compiler.entry(wanted).checkReuse(scope)
+      } catch (error) {
+        if (op.async) return Promise.reject(error)
+        throw error
+      }
       return kept
     }
   }
@@ -61,7 +72,7 @@ export function deferredGetter(node: PlanNode, op: Deferred, compiler: Deferring
     const scope = (consumer === compiler.outsideScopes ? root : consumer).createScope()
     scope.ensureDetails().followsParent = true
     const abandon = (error: unknown): never => {
-      noteError(scope, error)
+      workOf(scope).threw(error)
       void endAndLog(scope)
       throw error
     }
@@ -105,13 +116,17 @@ export function deferredGetter(node: PlanNode, op: Deferred, compiler: Deferring
           : apply(resolve(owner, frame?.args))
       }
     case 'current': {
-      const inProgress = (): unknown => {
-        const scope = current.getStore()?.scope
+      const inProgress = (fallback: ScopeState | undefined): unknown => {
+        const found = current.getStore()
+        const scope = found?.scope ?? fallback
+        const made = found?.isEnding ? compiler.entry(target).peek(found.scope) : ABSENT
+        if (made !== ABSENT) return op.async ? new Promise((done) => fulfil(target.name, done, made)) : made
         if (scope !== undefined) return resolve(scope, undefined)
         if (op.async) return Promise.reject(noCurrentScope(target.name))
         throw noCurrentScope(target.name)
       }
-      return () => inProgress
+      const anywhere = (): unknown => inProgress(undefined)
+      return (scope) => (compiler.isCurrentLate && scope.unit !== undefined ? () => inProgress(scope) : anywhere)
     }
   }
 }

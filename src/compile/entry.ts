@@ -1,6 +1,8 @@
 import { unfinished } from '../errors/running.js'
 import { type PlanNode, stepsOf } from '../graph/node.js'
+import { refuseLostResources } from '../scope/callback-resource.js'
 import { ABSENT, type ScopeState } from '../scope/state.js'
+import { noteResolve } from '../scope/work/unstored.js'
 import type { Args, Compiled, Resolving } from './contracts.js'
 import { fulfil, Pending, type Waiter } from './pending.js'
 
@@ -43,8 +45,22 @@ export class Entry {
   /** The instance; for an asynchronous graph, possibly a {@link Pending}. */
   run(scope: ScopeState, args?: Args): unknown {
     if (!scope.open) throw scope.endedError(this.name)
+    this.checkReuse(scope)
     if (this.resolving.uses.resolution) return this.runSharing(scope, args)
     return this.compiled.get(scope, args === undefined ? undefined : { args, shared: undefined })
+  }
+
+  /** Looks at what the scope may be about to hand out for a second time. */
+  checkReuse(scope: ScopeState): void {
+    if (scope.unit !== scope || scope.work?.committed !== undefined) noteResolve(scope, this.node)
+    if (this.resolving.runtime.hasLostResource) refuseLostResources(scope, this.node)
+  }
+
+  /** The instance that the scope has already, or else `ABSENT`. */
+  peek(scope: ScopeState): unknown {
+    const { store } = this.compiled
+    const stored = store === undefined ? ABSENT : store.read(store.ownerFor(scope), undefined)
+    return stored instanceof Pending ? ABSENT : stored
   }
 
   /** Tells whether what `run` gave has yet to be made. */

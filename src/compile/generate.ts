@@ -7,7 +7,7 @@
 
 import { isGlobal } from '../graph/lifetimes.js'
 import type { Build, PlanNode } from '../graph/node.js'
-import { discardParts } from '../scope/disposal.js'
+import { discardParts } from '../scope/discard.js'
 import { joinParts } from '../scope/ownership.js'
 import { slotsOf, writeSlot } from '../scope/slots.js'
 import { ABSENT, NO_SLOTS } from '../scope/state.js'
@@ -48,7 +48,7 @@ class FunctionWriter implements Emitter {
     private readonly inlines: boolean,
   ) {
     this.#budget = inlines ? MOST_INLINED : 0
-    this.routine = { name: root.name, claims: [[]] } as unknown as Routine
+    this.routine = { name: root.name, node: root, claims: [[]] } as unknown as Routine
     this.#mayResume = root.waits
   }
 

@@ -1,5 +1,7 @@
 import { frozenThenable } from '../errors/running.js'
-import { discardParts } from '../scope/disposal.js'
+import type { PlanNode } from '../graph/node.js'
+import { refuseLostResources } from '../scope/callback-resource.js'
+import { discardParts } from '../scope/discard.js'
 import { ABSENT, type ScopeState, type TrackedInstance } from '../scope/state.js'
 import { asPromise, isThenable } from '../util/promises.js'
 import type { Frame, Parts, Store } from './contracts.js'
@@ -7,6 +9,8 @@ import type { Frame, Parts, Store } from './contracts.js'
 /** What all builds by one function share. */
 export interface Routine {
   readonly name: string
+  /** What it builds, unless it only waits for another build. */
+  readonly node?: PlanNode
   /** For each place where it may wait: the stores of the shared instances that it is then in the middle of. */
   readonly claims: (readonly Store[])[]
   /** Gives the instance, or `resumed` if it has to wait again. */
@@ -88,6 +92,9 @@ export class Pending implements Waiter {
     try {
       result = routine.build(scope, this.frame, this.parts, this)
       if (result !== this && !scope.open) throw scope.endedError(routine.name)
+      // A resource may have ended while a later dependency was being made.
+      if (scope.view.runtime.hasLostResource && result !== this && routine.node)
+        refuseLostResources(scope, routine.node)
     } catch (error) {
       // The function has discarded its parts itself.
       this.newestPart = undefined

@@ -20,7 +20,8 @@ import { LiveScope } from '../scope/live-scope.js'
 import { borrow } from '../scope/ownership.js'
 import type { RunOptions, Scope } from '../scope/scope.js'
 import type { InProgress, Runtime, ScopeState, StepTimeout } from '../scope/state.js'
-import { checkWork, runJob } from '../scope/work/run.js'
+import { checkRun, withRetry } from '../scope/work/retry.js'
+import { runJob } from '../scope/work/run.js'
 import { dependenciesFirst, obtain, reachable } from '../util/collections.js'
 import { ignore } from '../util/promises.js'
 import { consoleLogger } from './console-logger.js'
@@ -77,6 +78,8 @@ export class RootContainer implements Container {
       borrowed: new WeakSet<object>(),
       current: new AsyncLocalStorage<InProgress>(),
       uses: this.plan.uses,
+      hasLostResource: false,
+      closing: new AbortController(),
       disposerTimeout: undefined,
       logger: options.logger ?? consoleLogger,
       app: undefined,
@@ -155,11 +158,15 @@ export class RootContainer implements Container {
   }
 
   async runInScope<T>(work: (scope: Scope) => T, options?: RunOptions): Promise<Awaited<T>> {
-    checkWork(work)
+    checkRun(work, options)
     const view = options?.module === undefined ? this.#view : this.viewOf(options.module)
-    const scope = LiveScope.openUnit(view, this.runtime.root, undefined)
-    scope.ensureDetails().isJob = true
-    return await runJob(scope, work)
+    const open = (): ScopeState => {
+      const scope = LiveScope.openUnit(view, this.runtime.root, undefined)
+      scope.ensureDetails().isJob = true
+      return scope
+    }
+    const run = (scope: ScopeState): Promise<Awaited<T>> => runJob(scope, work)
+    return await (options?.retry ? withRetry(open, run, options.retry) : run(open()))
   }
 
   async idle(): Promise<void> {
@@ -181,6 +188,8 @@ export class RootContainer implements Container {
     if (this.#closingBegun === undefined) {
       const deadline = new Deadline(this.options.closeTimeout ?? DEFAULT_CLOSE_TIMEOUT)
       this.compiler.singletons.stopped = !this.compiler.booted
+      this.runtime.disposerTimeout = this.#timeout(deadline)
+      this.runtime.closing.abort()
       this.#closingBegun = { deadline, hooks: this.#tellModules(this.#timeout(deadline)) }
     }
     return this.#closingBegun.deadline
@@ -203,6 +212,7 @@ export class RootContainer implements Container {
     const ordered = dependenciesFirst(singletons, (node) => node.deps)
     await this.compiler.singletons.start(ordered, this.options.startConcurrency)
     this.compiler.booted = true
+    this.compiler.isCurrentLate = !this.plan.uses.current
     await this.#modules.start(() => this.#closingBegun === undefined)
   }
 
@@ -228,7 +238,6 @@ export class RootContainer implements Container {
     failures.push(...(await this.#modules.close('onStop', timeout)))
     await drain(root, deadline, isWork)
     this.compiler.outsideScopes.open = false
-    this.runtime.disposerTimeout = timeout
     await end(root, (_root, others) => failures.push(...others))
     // Until then, every promise of the process pays for them.
     this.runtime.current.disable()

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { aborted, logs } from '../errors/running.js'
 import { endAndLog } from '../scope/disposal.js'
-import { noteError, type ScopeState } from '../scope/state.js'
+import { type ScopeState, workOf } from '../scope/state.js'
 import { Deadline, GRACE } from './deadline.js'
 
 export const isUnfinished = (scope: ScopeState): boolean => scope.open || scope.ending !== undefined
@@ -28,7 +28,7 @@ export async function drain(
   root.logger.warn({ scopes: scopes.length }, logs.closeTimeout(deadline.milliseconds))
   for (const scope of scopes) {
     const reason = aborted('closing')
-    if (scope.open) noteError(scope, reason)
+    if (scope.open) workOf(scope).noteError(reason)
     scope.ensureDetails().abort(reason)
   }
   await nextTurn()

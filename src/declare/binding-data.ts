@@ -4,8 +4,10 @@ import type { ScopeKind } from './scope-kinds.js'
 
 /** How a scope's work went, as one instance's disposer sees it. */
 export interface Outcome {
-  /** This instance's `onCommit` ran to its end. */
+  /** This instance's commit ran to its end. One that has only an `onRollback` counts as committed when all others have. */
   readonly committed: boolean
+  /** Present only if nobody knows whether the work was stored. The instance was neither committed nor rolled back. */
+  readonly unknown?: true
   /** The client left first. */
   readonly aborted: boolean
   /** What the work threw, or gave to `scope.fail()`, if anything. */

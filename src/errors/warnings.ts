@@ -75,6 +75,4 @@ export function servedTwice(stray: StrayImport, prefix: string): ScopesError {
 
 export const advice = {
   unused: (name: string, module: string): string => `${name} (module ${module}) is bound, but nothing depends on it.`,
-  neverCommits: (name: string, module: string, callback: string): string =>
-    `${name} (module ${module}) has an ${callback} that never runs: it outlives every request and job.`,
 }

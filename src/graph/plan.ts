@@ -7,6 +7,7 @@ import type { ScopesError } from '../errors/scopes-error.js'
 import { isRefused } from '../errors/strictness.js'
 import { duplicateState, invalidGraph, invalidOption, wrongEntry } from '../errors/wiring.js'
 import { obtain, reachable } from '../util/collections.js'
+import { checkCommits } from './check/commits.js'
 import { checkGuards } from './check/guards.js'
 import { checkLifetimes } from './check/lifetimes.js'
 import { identityOf, Problems } from './check/problems.js'
@@ -188,6 +189,7 @@ export class Plan {
     const { batch, undo } = this.#nodes.finish()
     checkStructure(batch, this.#problems)
     checkLifetimes(batch, this.within, this.#problems)
+    checkCommits(batch, this.#problems)
     const faults = this.#problems.take()
     this.warn(this.#problems.warnings.take())
     if (faults.length > 0 && undoOnFault) undo()

@@ -1,14 +1,21 @@
-import type { Callable, Outcome } from '../declare/binding-data.js'
+import { nextTick } from 'node:process'
+import type { Callable } from '../declare/binding-data.js'
 import { logs, resourceMisused, rolledBack } from '../errors/running.js'
-import { ignore } from '../util/promises.js'
-import type { Cleanup, ScopeState } from './state.js'
-import { refuse } from './work/commit.js'
+import type { PlanNode } from '../graph/node.js'
+import { sharedBindingsOf } from '../graph/reach.js'
+import { DONE, ignore } from '../util/promises.js'
+import type { Cleanup, Lender } from './instance.js'
+import { type ScopeState, workOf } from './state.js'
+import { isSharedWith } from './work/unstored.js'
 
-/** An instance that a library lends to a callback, for `.toResource()`. It is its own {@link Cleanup}. */
-export class CallbackResource implements Cleanup {
+/** An instance that a library lends to a callback, for `.toResource()`. */
+export class CallbackResource implements Lender {
   instance: unknown = undefined
-  /** `returning`: the promise of `use` has been settled, and the callback has yet to end. */
-  private state: 'opening' | 'lent' | 'returning' | 'over' = 'opening'
+  /**
+   * `offered`: `use` has been called, and the lender may yet turn out to have given up. `releasing`: the promise of
+   * `use` has been settled, and the callback has yet to end.
+   */
+  private state: 'opening' | 'offered' | 'lent' | 'releasing' | 'over' = 'opening'
   /** Settle the promise that the construction waits for. */
   private opened: (resource: CallbackResource) => void = ignore
   private notOpened: (error: unknown) => void = ignore
@@ -16,24 +23,29 @@ export class CallbackResource implements Cleanup {
   private used: Promise<void> | undefined = undefined
   private accept: () => void = ignore
   private reject: (reason: unknown) => void = ignore
-  private fault: unknown = undefined
+  private fault: Error | undefined = undefined
   /** Settles when the callback has ended. It rejects only if something waits for it. */
   private over: Promise<void> | undefined = undefined
 
   private constructor(
-    readonly name: string,
+    private readonly cleanup: Cleanup,
     private readonly owner: ScopeState,
   ) {}
 
-  /** Calls `lend`, and fulfils when that calls `use`. */
-  static open(name: string, owner: ScopeState, lend: Callable, deps: readonly unknown[]): Promise<CallbackResource> {
-    const resource = new CallbackResource(name, owner)
+  /** Calls `lend`, and fulfils when that has called `use`. */
+  static open(
+    cleanup: Cleanup,
+    owner: ScopeState,
+    lend: Callable,
+    deps: readonly unknown[],
+  ): Promise<CallbackResource> {
+    const resource = new CallbackResource(cleanup, owner)
     return new Promise((resolve, reject) => {
       resource.opened = resolve
       resource.notOpened = reject
       let work: unknown
       try {
-        work = lend((instance: unknown) => resource.use(instance), ...deps)
+        work = lend(resource.use.bind(resource), ...deps)
       } catch (error) {
         work = Promise.reject(error)
       }
@@ -44,19 +56,15 @@ export class CallbackResource implements Cleanup {
     })
   }
 
-  get binding(): object {
-    return this
-  }
-
-  onCommit(): Promise<void> | undefined {
+  commit(): Promise<void> | undefined {
     if (this.fault !== undefined) throw this.fault
     return this.release()
   }
 
-  async onRollback(_instance: unknown, cause: unknown): Promise<void> {
+  async rollBack(cause: unknown): Promise<void> {
     if (this.state !== 'lent') return
     const reason = cause ?? rolledBack()
-    this.state = 'returning'
+    this.state = 'releasing'
     this.rejectUse(reason)
     await this.over?.catch((error: unknown) => {
       // Libraries throw the reason again once they have rolled back.
@@ -65,13 +73,13 @@ export class CallbackResource implements Cleanup {
   }
 
   /** In a lifetime that never commits, the resource lasts until now. There is an error if its consumer could not be made. */
-  onDestroy(instance: unknown, { error }: Outcome): Promise<void> | undefined {
-    return error === undefined ? this.release() : this.onRollback(instance, error)
+  close(error: unknown): Promise<void> | undefined {
+    return error === undefined ? this.release() : this.rollBack(error)
   }
 
   private release(): Promise<void> | undefined {
     if (this.state !== 'lent') return undefined
-    this.state = 'returning'
+    this.state = 'releasing'
     this.accept()
     return this.over
   }
@@ -83,19 +91,26 @@ export class CallbackResource implements Cleanup {
 
   private use(instance: unknown): Promise<void> {
     if (this.state !== 'opening') return this.useAgain()
-    this.state = 'lent'
+    this.state = 'offered'
     this.instance = instance
     this.used = new Promise((resolve, reject) => {
       this.accept = resolve
       this.reject = reject
     })
-    this.opened(this)
+    // A lender that gives up at once says so through a chain of promises of any length. A tick comes after all of those.
+    void DONE.then(nextTick.bind(undefined, CallbackResource.handOver, this))
     return this.used
   }
 
+  private static handOver(resource: CallbackResource): void {
+    if (resource.state !== 'offered') return
+    resource.state = 'lent'
+    resource.opened(resource)
+  }
+
   private useAgain(): Promise<void> {
-    const fault = resourceMisused(this.name, this.used === undefined ? 'unused' : 'twice')
-    if (this.state === 'lent') this.lose(fault)
+    const fault = resourceMisused(this.cleanup.name, this.used === undefined ? 'unused' : 'twice')
+    if (this.state === 'offered' || this.state === 'lent') this.lose(fault)
     else this.fault ??= fault
     const refused = Promise.reject(fault)
     refused.catch(ignore)
@@ -104,19 +119,47 @@ export class CallbackResource implements Cleanup {
 
   /** The instance is in use, and its work can no longer be stored. */
   private lose(fault: Error): void {
+    const { owner } = this
     this.fault ??= fault
-    if (this.owner.unit === undefined) this.owner.logger.error({ err: fault, service: this.name }, logs.resourceLost)
-    else refuse(this.owner, fault, false)
+    if (owner.unit === undefined) owner.logger.error({ err: fault, service: this.cleanup.name }, logs.resourceLost)
+    else workOf(owner).doomed(fault)
+  }
+
+  /** Keeps the instance from being handed out again. A tenant's other services may hold it, so all are made anew. */
+  private withdraw(fault: Error): void {
+    const details = this.owner.ensureDetails()
+    details.lost = [...(details.lost ?? []), { cleanup: this.cleanup, fault }]
+    this.owner.view.runtime.hasLostResource = true
+    details.lease?.retire()
   }
 
   private ended(failure: { readonly error: unknown } | undefined): void {
-    const { state } = this
+    const { state, cleanup } = this
     this.state = 'over'
-    if (state === 'opening') this.notOpened(failure ? failure.error : resourceMisused(this.name, 'unused'))
-    else if (state === 'lent') {
-      this.lose(resourceMisused(this.name, 'early', failure?.error))
-      this.rejectUse(this.fault)
+    if (state === 'opening') this.notOpened(failure ? failure.error : resourceMisused(cleanup.name, 'unused'))
+    else if (state === 'offered' || state === 'lent') {
+      const fault = this.fault ?? resourceMisused(cleanup.name, 'early', failure?.error)
+      this.rejectUse(fault)
+      if (state === 'offered') this.notOpened(fault)
+      else {
+        this.lose(fault)
+        this.withdraw(fault)
+      }
     } else if (failure !== undefined) throw failure.error
     else if (this.fault !== undefined && this.owner.unit !== undefined) throw this.fault
+  }
+}
+
+/** Throws if resolving `node` in `scope` would hand out a resource whose lender has ended. */
+export function refuseLostResources(scope: ScopeState, node: PlanNode): void {
+  const owners = new Set([scope.view.runtime.root])
+  for (let next: ScopeState | undefined = scope; next !== undefined; next = next.parent) {
+    if (next.unit === undefined || next.unit === scope.unit) owners.add(next)
+    for (const { lease } of next.details?.leases ?? []) owners.add(lease.scope)
+  }
+  for (const owner of owners) {
+    for (const { cleanup, fault } of owner.details?.lost ?? []) {
+      if (sharedBindingsOf(node).has(cleanup.callbacks) && isSharedWith(cleanup.node, owner, scope)) throw fault
+    }
   }
 }

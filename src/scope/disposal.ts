@@ -1,68 +1,59 @@
-import type { Outcome } from '../declare/binding-data.js'
 import { disposalFailed, type Failure, logs } from '../errors/running.js'
-import { asPromise, ignore, isThenable } from '../util/promises.js'
+import { commitGivenUp } from '../errors/work.js'
+import { ignore, isThenable } from '../util/promises.js'
 import { finished, kindOf, publish } from './diagnostics.js'
-import { type Details, NO_SLOTS, outermostUnit, type ScopeState, type TrackedInstance } from './state.js'
+import {
+  callIn,
+  type Details,
+  NO_SLOTS,
+  outermostUnit,
+  type ScopeState,
+  type TrackedInstance,
+  withTimeout,
+  workOf,
+} from './state.js'
 import { backgroundOf, hasBackground } from './work/background.js'
-import { errorOf, failureOf, isUndoable, rollBackOwn, undo, whenFree } from './work/rollback.js'
-
-const UNEVENTFUL: Outcome = Object.freeze({ committed: false, aborted: false, error: undefined })
-const COMMITTED: Outcome = Object.freeze({ ...UNEVENTFUL, committed: true })
+import { errorOf, failuresOf, hasUndoable, rollBackOwn } from './work/rollback.js'
+import { catchUpWithAnswer } from './work/status.js'
+import { noteLeftOut, reportAtEnd } from './work/unstored.js'
 
 /** Hears of a scope's failures, if it had any, once the scope has ended. */
 type FailureHandler = (scope: ScopeState, failures: readonly Failure[]) => void
 
-const eventfulOutcome = ({ owner, work }: TrackedInstance, error: unknown): Outcome => ({
-  committed: work === 'committed',
-  aborted: outermostUnit(owner)?.details?.clientLeft === true,
-  error: error ?? errorOf(owner),
-})
-
-function outcomeOf(tracked: TrackedInstance, error: unknown): Outcome {
-  const { details, parent } = tracked.owner
-  if (details !== undefined || error !== undefined || parent?.unit !== undefined) return eventfulOutcome(tracked, error)
-  return tracked.work === 'committed' ? COMMITTED : UNEVENTFUL
-}
-
-function disposeItself(value: unknown): unknown {
-  const disposable = value as Partial<AsyncDisposable & Disposable> | undefined
-  if (typeof disposable?.[Symbol.asyncDispose] === 'function') return disposable[Symbol.asyncDispose]?.()
-  return typeof disposable?.[Symbol.dispose] === 'function' ? disposable[Symbol.dispose]?.() : undefined
-}
-
-function destroy(tracked: TrackedInstance, error: unknown): unknown {
-  const { value, cleanup } = tracked
-  if (!tracked.disposes) return undefined
-  return cleanup.onDestroy === undefined ? disposeItself(value) : cleanup.onDestroy(value, outcomeOf(tracked, error))
+/** `error` is that of the construction which the instance was made for, if that has failed. */
+export function destroy(instance: TrackedInstance, error: unknown): unknown {
+  const { owner } = instance
+  const isPlain = owner.details === undefined && owner.parent?.unit === undefined
+  const aborted = !isPlain && outermostUnit(owner)?.details?.clientLeft === true
+  return instance.dispose(aborted, error ?? (isPlain ? owner.work?.error : errorOf(owner)))
 }
 
 function closeDetails(details: Details): void {
   details.spill = undefined
   details.index = undefined
+  details.lost = undefined
   details.persisted?.close()
   details.lease?.closed()
-  if (details.leases !== undefined) for (const lease of details.leases.toReversed()) lease.release()
+  if (details.leases !== undefined) for (const { lease } of details.leases.toReversed()) lease.release()
 }
 
 function finish(scope: ScopeState): void {
-  const { parent, older, newer, details } = scope
+  const { parent, older, newer, details, work } = scope
+  scope.slots = NO_SLOTS
   scope.tracked = undefined
-  scope.due = undefined
   if (older !== undefined) older.newer = newer
   if (newer !== undefined) newer.older = older
   else if (parent !== undefined) parent.newestChild = older
   scope.older = undefined
   scope.newer = undefined
+  if (work !== undefined) reportAtEnd(scope, work, work.ended())
   if (details !== undefined) closeDetails(details)
-  if (finished.hasSubscribers) publish(finished, scope, { error: details?.error })
+  if (finished.hasSubscribers) publish(finished, scope, { error: work?.error })
 }
 
-const withTimeout = (scope: ScopeState, name: string, work: PromiseLike<unknown>): Promise<unknown> =>
-  scope.view.runtime.disposerTimeout?.(name, work) ?? asPromise(work)
-
-function withFailure(failures: Failure[] | undefined, tracked: TrackedInstance, error: unknown): Failure[] {
+function withFailure(failures: Failure[] | undefined, instance: TrackedInstance, error: unknown): Failure[] {
   const all = failures ?? []
-  all.push(failureOf(tracked, error))
+  all.push(...failuresOf(instance, error))
   return all
 }
 
@@ -74,12 +65,12 @@ function unwind(
   report: FailureHandler,
 ): Promise<void> | undefined {
   let failures = earlier
-  for (let tracked = first; tracked !== undefined; tracked = tracked.previous) {
+  for (let instance = first; instance !== undefined; instance = instance.older) {
     try {
-      const result = destroy(tracked, undefined)
-      if (isThenable(result)) return unwindAfter(tracked, result, failures, report)
+      const result = destroy(instance, undefined)
+      if (isThenable(result)) return unwindAfter(instance, result, failures, report)
     } catch (error) {
-      failures = withFailure(failures, tracked, error)
+      failures = withFailure(failures, instance, error)
     }
   }
   finish(scope)
@@ -94,7 +85,7 @@ function unwindNext(
   failures: Failure[] | undefined,
   report: FailureHandler,
 ): Promise<void> | undefined {
-  return unwind(this.owner, this.previous, failures, report)
+  return unwind(this.owner, this.older, failures, report)
 }
 
 function unwindFailed(
@@ -103,21 +94,40 @@ function unwindFailed(
   report: FailureHandler,
   error: unknown,
 ): Promise<void> | undefined {
-  return unwind(this.owner, this.previous, withFailure(failures, this, error), report)
+  return unwind(this.owner, this.older, withFailure(failures, this, error), report)
 }
 
 function unwindAfter(
-  tracked: TrackedInstance,
+  instance: TrackedInstance,
   work: PromiseLike<unknown>,
   failures: Failure[] | undefined,
   report: FailureHandler,
 ): Promise<void> {
-  const disposed = withTimeout(tracked.owner, tracked.cleanup.name, work)
-  return disposed.then(unwindNext.bind(tracked, failures, report), unwindFailed.bind(tracked, failures, report))
+  const disposed = withTimeout(instance.owner, instance.cleanup.name, work)
+  return disposed.then(unwindNext.bind(instance, failures, report), unwindFailed.bind(instance, failures, report))
+}
+
+/** Waits for a commit or rollback that is running. If closing will not wait that long, a commit's outcome is unknown. */
+async function untilFree(scope: ScopeState): Promise<void> {
+  const work = workOf(scope)
+  const committing = (): TrackedInstance | undefined => {
+    let instance = scope.tracked
+    while (instance !== undefined && !instance.isCommitting) instance = instance.older
+    return instance
+  }
+  const name = committing()?.cleanup.name ?? `a ${kindOf(scope)} scope`
+  await withTimeout(
+    scope,
+    name,
+    Promise.resolve(work.lock()).then(() => work.unlock()),
+  )
+  const unfinished = committing()
+  unfinished?.lost()
+  if (unfinished !== undefined) work.doomed(commitGivenUp())
 }
 
 async function unwindAfterOthers(scope: ScopeState, report: FailureHandler): Promise<void> {
-  while (scope.busy !== undefined) await scope.busy.catch(ignore)
+  if (scope.work?.isBusy) await untilFree(scope)
   const failures: Failure[] = []
   // A keyed scope opens after the request that first uses it, and must end after it too.
   const children = scope.children.sort((a, b) => Number(a.unit === undefined) - Number(b.unit === undefined))
@@ -126,21 +136,33 @@ async function unwindAfterOthers(scope: ScopeState, report: FailureHandler): Pro
     const ending = end(child, (_child, others) => failures.push(...others))
     if (ending !== undefined) await (wasEnding ? withTimeout(scope, `a ${kindOf(child)} scope`, ending) : ending)
   }
-  if (scope.undoable > 0 || scope.details?.persisted) failures.push(...(await rollBackOwn(scope, errorOf(scope))))
+  if (hasUndoable(scope) || scope.details?.persisted) failures.push(...(await rollBackOwn(scope, errorOf(scope))))
   return unwind(scope, scope.tracked, failures, report)
 }
+
+function unwindAll(scope: ScopeState, report: FailureHandler): Promise<void> | undefined {
+  const { work } = scope
+  if (work?.hasNotes || work?.hasDue || work?.hasWaiters) {
+    catchUpWithAnswer(scope)
+    noteLeftOut(scope, work)
+  }
+  const alone =
+    scope.newestChild === undefined &&
+    (work === undefined || !(work.isBusy || hasUndoable(scope))) &&
+    scope.details?.persisted?.needsRevert !== true
+  return alone ? unwind(scope, scope.tracked, undefined, report) : unwindAfterOthers(scope, report)
+}
+
+const unwindAsItself = (scope: ScopeState, report: FailureHandler): Promise<void> | undefined =>
+  callIn(scope.view.runtime, { scope, isEnding: true }, unwindAll, undefined, [scope, report]) as Promise<void>
 
 /** Ends a scope now, nested scopes first. Only the call that starts it hears of failures; later ones just wait. */
 export function end(scope: ScopeState, report: FailureHandler): Promise<void> | undefined {
   if (!scope.open) return scope.ending?.catch(ignore)
   scope.open = false
-  scope.slots = NO_SLOTS
-  const alone =
-    scope.newestChild === undefined &&
-    scope.busy === undefined &&
-    scope.undoable === 0 &&
-    scope.details?.persisted?.needsRevert !== true
-  scope.ending = alone ? unwind(scope, scope.tracked, undefined, report) : unwindAfterOthers(scope, report)
+  const hasCallbacksForCurrent =
+    scope.view.runtime.uses.current && scope.tracked !== undefined && scope.unit !== undefined
+  scope.ending = hasCallbacksForCurrent ? unwindAsItself(scope, report) : unwindAll(scope, report)
   return scope.ending
 }
 
@@ -148,7 +170,7 @@ function raise(_scope: ScopeState, failures: readonly Failure[]): never {
   throw disposalFailed(failures)
 }
 
-function log(scope: ScopeState, failures: readonly Failure[]): void {
+export function logFailures(scope: ScopeState, failures: readonly Failure[]): void {
   for (const { name, error } of failures) scope.logger.error({ err: error, service: name }, logs.disposal)
 }
 
@@ -160,60 +182,4 @@ export function dispose(scope: ScopeState): Promise<void> | undefined {
 }
 
 /** Ends a scope that nothing awaits, logging its failures. */
-export const endAndLog = (scope: ScopeState): Promise<void> | undefined => end(scope, log)
-
-/** Rolls back and disposes instances that are on no scope's list, in the order given. Failures are logged. */
-export async function disposeUntracked(instances: readonly TrackedInstance[], error: unknown): Promise<void> {
-  for (const tracked of instances) {
-    for (const step of isUndoable(tracked) ? [undo, destroy] : [destroy]) {
-      try {
-        const result = step(tracked, error)
-        if (isThenable(result)) await result
-      } catch (failure) {
-        log(tracked.owner, [failureOf(tracked, failure)])
-      }
-    }
-    tracked.disposes = false
-    tracked.work = 'undone'
-  }
-}
-
-/** Takes an instance off its scope's list. */
-function unlist(tracked: TrackedInstance): void {
-  const { owner } = tracked
-  // The index may end at this entry.
-  if (owner.details !== undefined) owner.details.index = undefined
-  if (owner.due === tracked) owner.due = tracked.previousDue
-  let newer = owner.tracked
-  if (newer === tracked) owner.tracked = tracked.previous
-  while (newer !== undefined && newer !== tracked && newer.previous !== tracked) newer = newer.previous
-  if (newer !== undefined && newer !== tracked) newer.previous = tracked.previous
-}
-
-/** One error unwinds several constructions, innermost first, and their parts may have different owners. */
-let discarding: { readonly error: unknown; readonly work: Promise<void> } | undefined
-
-/** Disposes at once what was made for a construction that has failed. A scope that is ending sees to its own. */
-export function discardParts(newest: TrackedInstance, error: unknown): void {
-  const parts: TrackedInstance[] = []
-  for (let part: TrackedInstance | undefined = newest; part !== undefined; part = part.previousPart) {
-    if (part.owner.open) parts.push(part)
-  }
-  const owner = parts.at(-1)?.owner
-  for (const part of parts) {
-    unlist(part)
-    if (part.work === 'due') part.work = 'unfinished'
-  }
-  if (owner === undefined) return
-  const inner = discarding?.error === error ? discarding?.work : undefined
-  const dispose = (): Promise<void> => disposeUntracked(parts, error)
-  const current = { error, work: inner === undefined ? whenFree(owner, dispose) : afterInner(owner, inner, dispose) }
-  discarding = current
-  void current.work.then(() => {
-    if (discarding === current) discarding = undefined
-  })
-}
-
-function afterInner(owner: ScopeState, inner: Promise<void>, dispose: () => Promise<void>): Promise<void> {
-  return whenFree(owner, () => inner.then(dispose))
-}
+export const endAndLog = (scope: ScopeState): Promise<void> | undefined => end(scope, logFailures)

@@ -3,7 +3,7 @@ import { alreadyEntered, invalidKey, notEntered, notOpened } from '../errors/run
 import { invalidOption } from '../errors/wiring.js'
 import type { Within } from '../graph/lifetimes.js'
 import { type Lease, Pool } from './pool.js'
-import { type KeyedAccess, type KeyedLease, outermostUnit, type ScopeState } from './state.js'
+import { type KeyedAccess, type KeyedLease, type Membership, outermostUnit, type ScopeState } from './state.js'
 
 const LONGEST_KEY = 256
 
@@ -25,10 +25,13 @@ export function checkedKey(kind: ScopeKind, key: unknown): string {
   return key
 }
 
-/** A unit of work is in the keyed scopes of the request or job around it. */
-function leaseOf({ unit }: ScopeState, kind: ScopeKind): KeyedLease | undefined {
-  const own = unit?.details?.leases?.findLast((lease) => lease.kind === kind)
-  return own ?? (unit?.parent === undefined ? undefined : leaseOf(unit.parent, kind))
+/** The newest membership that passes `test`, and whose it is. A unit is in the keyed scopes of the work around it. */
+function findMembership(scope: ScopeState, test: (one: Membership) => boolean): [Membership, ScopeState] | [] {
+  for (let { unit } = scope; unit !== undefined; unit = unit.parent?.unit) {
+    const found = unit.details?.leases?.findLast(test)
+    if (found !== undefined) return [found, unit]
+  }
+  return []
 }
 
 /** The session and tenant scopes of one container. */
@@ -44,22 +47,26 @@ export class KeyedScopes implements KeyedAccess {
   }
 
   joined(scope: ScopeState, kind: ScopeKind): ScopeState {
-    const lease = leaseOf(scope, kind)
+    const parent = this.#parentOf(scope, kind)
+    const member = this.#membershipOf(scope, kind, parent)
     const host = scope.unit?.host
-    if (lease !== undefined && !(lease.retired && host !== undefined)) return lease.scope
+    if (member !== undefined && (member.byHand || !member.lease.retired)) return member.lease.scope
     if (host === undefined) throw notEntered(kind.name)
     // A request keeps a scope that was ended under it, unless its key has changed too, as regenerate() does.
     const key = host.keyOf(kind)
-    if (lease !== undefined && (key === lease.key || key === undefined)) return lease.scope
-    // What a request names is the request's, unless the unit has entered an outer kind of its own.
-    const entered = this.within(kind) !== undefined && scope.unit?.details?.leases !== undefined
-    return this.#join(entered ? scope : (outermostUnit(scope) as ScopeState), kind, key)
+    if (member !== undefined && (key === member.lease.key || key === undefined)) return member.lease.scope
+    // What a request names is the request's, unless it lives within a scope that only a unit has entered.
+    const [, holder = outermostUnit(scope)] = findMembership(scope, ({ lease }) => lease.scope === parent)
+    return this.#join(holder, kind, key, parent)
   }
 
   enter(scope: ScopeState, kind: ScopeKind, key: string): void {
-    const entered = nearest(scope, kind)?.details?.lease ?? leaseOf(scope, kind)
-    if (entered === undefined) this.#join(scope, kind, key)
-    else if (entered.key !== key) throw alreadyEntered(kind.name)
+    const parent = this.#parentOf(scope, kind)
+    const member = this.#membershipOf(scope, kind, parent)
+    const lease = nearest(scope, kind)?.details?.lease ?? member?.lease
+    if (lease === undefined) return void this.#join(scope.unit, kind, key, parent, true)
+    if (lease.key !== key) throw alreadyEntered(kind.name)
+    if (member !== undefined && !member.byHand && scope.unit?.open) addMembership(scope.unit, lease.share(), true)
   }
 
   /** `keys` name the scope, outermost kind first. */
@@ -77,19 +84,27 @@ export class KeyedScopes implements KeyedAccess {
     await lease?.pool.retire(lease)
   }
 
-  #join(scope: ScopeState, kind: ScopeKind, key: unknown): ScopeState {
-    const { unit } = scope
+  /** The scope that those of `kind` live within, here. */
+  #parentOf(scope: ScopeState, kind: ScopeKind): ScopeState {
+    const outer = this.within(kind)
+    return outer === undefined ? scope.view.runtime.root : enclosing(scope, outer)
+  }
+
+  #membershipOf(scope: ScopeState, kind: ScopeKind, parent: ScopeState): Membership | undefined {
+    return findMembership(scope, ({ lease }) => lease.kind === kind && lease.scope.parent === parent)[0]
+  }
+
+  #join(unit: ScopeState | undefined, kind: ScopeKind, key: unknown, parent: ScopeState, byHand = false): ScopeState {
     if (unit === undefined) throw notEntered(kind.name)
     if (!unit.open) throw unit.endedError(`the ${kind.name} scope`)
-    const checked = checkedKey(kind, key)
-    const outer = this.within(kind)
-    const lease = this.pool(kind).acquire(
-      checked,
-      outer === undefined ? scope.view.runtime.root : enclosing(scope, outer),
-    )
-    const details = unit.ensureDetails()
-    details.leases ??= []
-    details.leases.push(lease)
+    const lease = this.pool(kind).acquire(checkedKey(kind, key), parent)
+    addMembership(unit, lease, byHand)
     return lease.scope
   }
+}
+
+function addMembership(unit: ScopeState, lease: KeyedLease, byHand: boolean): void {
+  const details = unit.ensureDetails()
+  details.leases ??= []
+  details.leases.push({ lease, byHand })
 }

@@ -15,16 +15,20 @@ import {
   Details,
   type Host,
   NO_SLOTS,
-  noteError,
   ownHost,
   type ScopeState,
+  type ScopeWork,
   type Supplied,
   type TrackedInstance,
   type View,
+  workOf,
 } from './state.js'
-import { holdFor, startAfterCommit } from './work/background.js'
-import { commit, markUncommitted, refuse, uncommittedNames } from './work/commit.js'
-import { checkWork, runUnit } from './work/run.js'
+import { addAfterCommit } from './work/after-commit.js'
+import { holdFor } from './work/background.js'
+import { commitByHand } from './work/commit.js'
+import { checkRun, withRetry } from './work/retry.js'
+import { runUnit } from './work/run.js'
+import { failUnits, statusOf } from './work/status.js'
 
 function checkFunction(method: string, fn: unknown): void {
   if (typeof fn !== 'function') throw invalidOption(`The argument of ${method}()`, 'a function')
@@ -59,10 +63,7 @@ export class LiveScope implements ScopeState {
   open = true
   slots: unknown[] = NO_SLOTS
   tracked: TrackedInstance | undefined = undefined
-  due: TrackedInstance | undefined = undefined
-  uncommitted = false
-  undoable = 0
-  busy: Promise<void> | undefined = undefined
+  work: ScopeWork | undefined = undefined
   ending: Promise<void> | undefined = undefined
   supplied: Supplied | undefined = undefined
   details: Details | undefined = undefined
@@ -80,8 +81,9 @@ export class LiveScope implements ScopeState {
   ) {}
 
   /** Opens the scope of a request, a job or a unit of work. */
-  static openUnit(view: View, parent: ScopeState, host: Host | undefined): LiveScope {
+  static openUnit(view: View, parent: ScopeState, host: Host | undefined, work?: ScopeWork): LiveScope {
     const scope = new LiveScope(view, parent, host)
+    scope.work = work
     scope.unit = scope
     return scope.joinParent(parent)
   }
@@ -110,6 +112,10 @@ export class LiveScope implements ScopeState {
 
   get logger(): FastifyBaseLogger {
     return this.unit?.host?.request.log ?? this.view.runtime.logger
+  }
+
+  get status(): Scope['status'] {
+    return statusOf(this)
   }
 
   get children(): ScopeState[] {
@@ -141,10 +147,12 @@ export class LiveScope implements ScopeState {
     return this.openChild(kind)
   }
 
-  async runInScope<T>(work: (scope: Scope) => T, { module }: RunOptions = {}): Promise<Awaited<T>> {
-    checkWork(work)
-    const view = module === undefined ? this.view : this.view.of(module)
-    return await runUnit(LiveScope.openUnit(view, this, this.unit?.host), work)
+  async runInScope<T>(work: (scope: Scope) => T, options?: RunOptions): Promise<Awaited<T>> {
+    checkRun(work, options)
+    const view = options?.module === undefined ? this.view : this.view.of(options.module)
+    const open = (): ScopeState => LiveScope.openUnit(view, this, this.unit?.host)
+    const run = (scope: ScopeState): Promise<Awaited<T>> => runUnit(scope, work)
+    return await (options?.retry ? withRetry(open, run, options.retry, this) : run(open()))
   }
 
   enter(kind: ScopeKind, key: string): void {
@@ -158,7 +166,7 @@ export class LiveScope implements ScopeState {
     if (!this.open) throw this.endedError('waitUntil()')
     if (typeof work?.then !== 'function') throw invalidOption('The argument of waitUntil()', 'a promise')
     const failed = (error: unknown): void => {
-      noteError(this, error)
+      workOf(this).noteError(error)
       this.logger.error({ err: error }, logs.background)
     }
     holdFor(this, Promise.resolve(work).then(undefined, failed))
@@ -184,23 +192,19 @@ export class LiveScope implements ScopeState {
   }
 
   commit(): Promise<void> {
-    return commit(this) ?? DONE
+    return commitByHand(this) ?? DONE
   }
 
   afterCommit(fn: () => unknown): void {
     if (!this.open) throw this.endedError('afterCommit()')
     checkFunction('afterCommit', fn)
-    const details = this.ensureDetails()
-    details.afterCommit ??= []
-    details.afterCommit.push(fn)
-    const isOver = (details.succeeded || ownHost(this)?.hasSucceeded) && this.busy === undefined
-    if (isOver && details.refusal === undefined && uncommittedNames(this).length === 0) startAfterCommit(this)
-    else markUncommitted(this)
+    addAfterCommit(this, fn)
   }
 
   fail(reason: unknown = failedByHand()): void {
-    refuse(this, reason, true)
-    if (this.details?.refusal?.byHand) ownHost(this)?.workRefused()
+    workOf(this).refused(reason)
+    failUnits(this, reason)
+    ownHost(this)?.workRefused()
   }
 
   dispose(): Promise<void> {

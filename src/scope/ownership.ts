@@ -1,9 +1,10 @@
 import { wouldPileUp } from '../errors/running.js'
 import { behindInterception } from '../graph/intercepted.js'
-import { disposeUntracked } from './disposal.js'
-import type { Cleanup, ScopeState, TrackedInstance } from './state.js'
+import { disposeUntracked } from './discard.js'
+import { type Cleanup, Instance, type Lender } from './instance.js'
+import { addToList, disposesAlready } from './instance-list.js'
+import { type ScopeState, type TrackedInstance, workOf } from './state.js'
 
-const SHORT_LIST = 16
 const NONE: readonly never[] = []
 
 const hasIdentity = (value: unknown): value is object =>
@@ -18,29 +19,20 @@ export function own(
   cleanup: Cleanup,
   value: unknown,
   previousPart: TrackedInstance | undefined,
-  disposes = true,
+  disposes: boolean,
+  lender?: Lender,
 ): TrackedInstance {
-  const { onCommit, onRollback } = cleanup
   // Singletons and keyed scopes never commit, so they have nothing to roll back either.
-  const works = (onCommit !== undefined || onRollback !== undefined) && owner.unit !== undefined
-  const work = works ? 'unfinished' : 'none'
-  const tracked: TrackedInstance = {
-    value,
-    cleanup,
-    owner,
-    disposes,
-    work,
-    previous: owner.tracked,
-    previousDue: undefined,
-    previousPart,
-  }
-  if (works && onRollback !== undefined) owner.undoable++
-  if (owner.open && (owner.parent !== undefined || owner === owner.view.runtime.root)) {
-    owner.tracked = tracked
-    return tracked
-  }
-  throw disposeUnowned(tracked)
+  const works = owner.unit !== undefined && (lender !== undefined || commitsOrRollsBack(cleanup))
+  const instance = new Instance(value, cleanup, owner, disposes, lender, previousPart, works)
+  if (!owner.open || (owner.parent === undefined && owner !== owner.view.runtime.root)) throw disposeUnowned(instance)
+  if (works) workOf(owner)
+  addToList(instance)
+  return instance
 }
+
+const commitsOrRollsBack = ({ callbacks }: Cleanup): boolean =>
+  callbacks.onCommit.length > 0 || callbacks.onRollback.length > 0
 
 function disposeUnowned(tracked: TrackedInstance): Error {
   const { owner, cleanup } = tracked
@@ -49,32 +41,13 @@ function disposeUnowned(tracked: TrackedInstance): Error {
   return error
 }
 
-/** Whether the scope disposes `value` already: for `binding` if that is given, or else for any. */
-function holds(scope: ScopeState, value: object, binding: object | undefined): boolean {
-  const counts = (tracked: TrackedInstance): boolean =>
-    tracked.disposes && (binding === undefined || tracked.cleanup.binding === binding)
-  let tracked = scope.tracked
-  for (let count = 0; tracked !== undefined && count < SHORT_LIST; tracked = tracked.previous, count++) {
-    if (behindInterception(tracked.value) === value && counts(tracked)) return true
-  }
-  if (tracked === undefined) return false
-  const details = scope.ensureDetails()
-  details.index ??= { byValue: new Map(), upTo: undefined }
-  const { byValue, upTo } = details.index
-  for (let next: TrackedInstance | undefined = tracked; next !== undefined && next !== upTo; next = next.previous) {
-    const key = behindInterception(next.value)
-    if (next.disposes) byValue.set(key, [...(byValue.get(key) ?? NONE), next])
-  }
-  details.index.upTo = tracked
-  return byValue.get(value)?.some(counts) === true
-}
-
 function belongsToAnother(scope: ScopeState, value: object): boolean {
   const { root, borrowed } = scope.view.runtime
   // What stands for the container has no parent, but may well be handed a singleton.
   for (let next: ScopeState | undefined = scope.parent ? scope : root; next !== undefined; next = next.parent) {
-    if (holds(next, value, undefined)) return true
-    for (const lease of next.details?.leases ?? NONE) if (holds(lease.scope, value, undefined)) return true
+    if (disposesAlready(next, value, undefined)) return true
+    for (const { lease } of next.details?.leases ?? NONE)
+      if (disposesAlready(lease.scope, value, undefined)) return true
     for (let given = next.supplied; given !== undefined; given = given.next) if (given.value === value) return true
   }
   return borrowed.has(value)
@@ -92,10 +65,12 @@ export function adopt(
   passedOn: boolean,
 ): TrackedInstance | undefined {
   const disposes =
-    cleanup.onDestroy === undefined
+    cleanup.callbacks.onDestroy.length === 0
       ? !passedOn && hasIdentity(value) && !belongsToAnother(owner, behindInterception(value))
-      : owner.tracked === undefined || !hasIdentity(value) || !holds(owner, behindInterception(value), cleanup.binding)
-  const needsEnding = disposes || cleanup.onCommit !== undefined || cleanup.onRollback !== undefined
+      : owner.tracked === undefined ||
+        !hasIdentity(value) ||
+        !disposesAlready(owner, behindInterception(value), cleanup.callbacks)
+  const needsEnding = disposes || commitsOrRollsBack(cleanup)
   return needsEnding ? own(owner, cleanup, value, previousPart, disposes) : previousPart
 }
 

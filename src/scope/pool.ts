@@ -27,6 +27,15 @@ export class Lease implements KeyedLease {
     return this.pool.kind
   }
 
+  share(): Lease {
+    this.users++
+    return this
+  }
+
+  retire(): void {
+    void this.pool.retire(this)
+  }
+
   release(): void {
     if (--this.users === 0) this.pool.unused(this)
   }

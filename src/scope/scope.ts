@@ -12,6 +12,11 @@ export interface RunOptions {
 
 /** Owns the instances made for one request, job or part of one, and disposes them when it ends. */
 export interface Scope extends AsyncDisposable {
+  /**
+   * `'failed'` as soon as nothing more can commit, and `'succeeded'` once the work is stored and no commit follows by
+   * itself. It is still `'open'` during a commit, after a `commit()` by hand, and while a response streams.
+   */
+  readonly status: 'open' | 'succeeded' | 'failed'
   /** Throws if part of the graph is asynchronous and not yet made. */
   resolve<D extends Dependency>(dependency: D): Resolved<D>
   /** Waits for the asynchronous parts of the graph. */

@@ -1,12 +1,15 @@
 // What a scope holds at run time, and what it may ask of its surroundings. The other files here act on it.
 import type { AsyncLocalStorage } from 'node:async_hooks'
 import type { FastifyBaseLogger } from 'fastify'
-import type { Outcome, Persistence } from '../declare/binding-data.js'
+import type { Persistence } from '../declare/binding-data.js'
 import type { Dependency } from '../declare/dependencies.js'
 import type { Key } from '../declare/keys.js'
 import type { Module } from '../declare/module.js'
 import type { ScopeKind } from '../declare/scope-kinds.js'
+import { asPromise } from '../util/promises.js'
+import type { Cleanup, Instance } from './instance.js'
 import type { Scope } from './scope.js'
+import { Work } from './work/work.js'
 
 /** Marks a place that holds no instance, since `undefined` is a valid one. */
 export const ABSENT: unique symbol = Symbol('absent')
@@ -15,30 +18,14 @@ export const ABSENT: unique symbol = Symbol('absent')
 export const NO_SLOTS: unknown[] = [undefined]
 NO_SLOTS.length = 0
 
-/** How one binding's instances end. */
-export interface Cleanup {
-  readonly name: string
-  /** The same for all nodes of one binding. */
-  readonly binding: object
-  readonly onCommit: ((instance: unknown) => unknown) | undefined
-  readonly onRollback: ((instance: unknown, reason: unknown) => unknown) | undefined
-  /** Absent where the instance's own dispose method serves. */
-  readonly onDestroy: ((instance: unknown, outcome: Outcome) => unknown) | undefined
-}
+export type TrackedInstance = Instance<ScopeState>
 
-/** An instance that its scope must end. */
-export interface TrackedInstance {
-  readonly value: unknown
-  readonly cleanup: Cleanup
-  readonly owner: ScopeState
-  /** False where it is here only to be committed or rolled back. */
-  disposes: boolean
-  /** It is `unfinished` until its `onCreate` has run, and `none` if it neither commits nor rolls back. */
-  work: 'none' | 'unfinished' | 'due' | 'committed' | 'undone'
-  /** The next older instance: of its scope; that is due to commit; that was made for the same construction. */
-  previous: TrackedInstance | undefined
-  previousDue: TrackedInstance | undefined
-  previousPart: TrackedInstance | undefined
+export type ScopeWork = Work<ScopeState>
+
+/** The instances of a long list by value, from `upTo` back. */
+export interface InstanceIndex {
+  readonly byValue: Map<unknown, Set<TrackedInstance>>
+  upTo: TrackedInstance | undefined
 }
 
 export interface Supplied {
@@ -54,8 +41,17 @@ export interface KeyedLease {
   readonly scope: ScopeState
   /** Its key no longer leads to it. It closes when its last user leaves. */
   readonly retired: boolean
+  /** One more hold on a scope that is held already. */
+  share(): KeyedLease
+  retire(): void
   release(): void
   closed(): void
+}
+
+/** A keyed scope that a request, job or unit is in. One that `enter()` has named never gives way to the request's key. */
+export interface Membership {
+  readonly lease: KeyedLease
+  readonly byHand: boolean
 }
 
 /** A request's or unit's persisted services. Their state is saved before a commit, and put back if that fails. */
@@ -79,12 +75,12 @@ export class Details {
   /** For a keyed scope: its place in the pool. */
   lease: KeyedLease | undefined = undefined
   /** For a request, job or unit: the keyed scopes that it holds open. */
-  leases: KeyedLease[] | undefined = undefined
+  leases: Membership[] | undefined = undefined
   /** The instances of nodes whose pair of slots another node has taken. */
   spill: Map<number, unknown> | undefined = undefined
-  /** The entries of a long `tracked` list by value, from `upTo` back. */
-  index: { readonly byValue: Map<unknown, TrackedInstance[]>; upTo: TrackedInstance | undefined } | undefined =
-    undefined
+  index: InstanceIndex | undefined = undefined
+  /** Its resources whose lender has ended. */
+  lost: readonly { readonly cleanup: Cleanup; readonly fault: Error }[] | undefined = undefined
   background: Set<Promise<void>> | undefined = undefined
 
   /** `owned` opened it, so it commits when its parent does. */
@@ -92,13 +88,7 @@ export class Details {
   /** `runInScope` opened it, so shutdown waits for it. */
   isJob = false
   persisted: PersistedState | undefined = undefined
-  afterCommit: (() => unknown)[] | undefined = undefined
-  /** The commit that ends its work is over. */
-  succeeded = false
-  /** Why nothing more may commit. `byHand` is `scope.fail()`. */
-  refusal: { readonly reason: unknown; readonly byHand: boolean } | undefined = undefined
 
-  error: unknown = undefined
   clientLeft = false
   private abortReason: unknown = undefined
   private controller: AbortController | undefined = undefined
@@ -128,15 +118,10 @@ export interface ScopeState extends Scope {
   open: boolean
   /** Pairs of a node's id and its instance. */
   slots: unknown[]
-  /** The newest instance that needs ending, and the newest that is due to commit. */
+  /** The newest instance that needs ending. */
   tracked: TrackedInstance | undefined
-  due: TrackedInstance | undefined
-  /** A commit would have something to do. */
-  uncommitted: boolean
-  /** How many instances would have to be rolled back. */
-  undoable: number
-  /** The commit, rollback or early disposal in progress. Whatever comes next waits for it. */
-  busy: Promise<void> | undefined
+  /** Made on first use, by {@link workOf}. A request brings its own. */
+  work: ScopeWork | undefined
   /** Settles when disposal is over. */
   ending: Promise<void> | undefined
   supplied: Supplied | undefined
@@ -167,6 +152,8 @@ export interface KeyedAccess {
 /** What `current` finds. */
 export interface InProgress {
   readonly scope: ScopeState
+  /** This is one of the callbacks of the scope's end, which may still use what the scope has made. */
+  readonly isEnding?: boolean
 }
 
 /** Waits for a disposer or a stop hook for as long as closing allows. */
@@ -183,7 +170,10 @@ export interface Runtime {
   /** Nothing enters it unless the graph has a `current` edge, which `uses` tells. */
   readonly current: AsyncLocalStorage<InProgress>
   readonly uses: { readonly current: boolean; readonly persistence: boolean }
-  /** Set for the last step of closing. */
+  /** Until some lender ends early, no resolve has to look for lost resources. */
+  hasLostResource: boolean
+  /** Both of these are for when closing has begun. */
+  readonly closing: AbortController
   disposerTimeout: StepTimeout | undefined
   logger: FastifyBaseLogger
   app: unknown
@@ -206,6 +196,8 @@ export interface Host {
   readonly label: string
   /** A success has been sent in full. */
   readonly hasSucceeded: boolean
+  /** A response with an error status has been sent, or is on its way. */
+  readonly hasAnsweredError: boolean
   keyOf(kind: ScopeKind): unknown
   persistedState(unit: ScopeState): PersistedState
   /** The request's own scope has gained something to commit or to roll back. */
@@ -227,10 +219,14 @@ export function outermostUnit(scope: ScopeState): ScopeState | undefined {
 export const ownHost = (scope: ScopeState): Host | undefined =>
   scope.parent?.unit === undefined ? scope.host : undefined
 
-/** Notes what the work threw. The first error stands. */
-export function noteError(scope: ScopeState, error: unknown): void {
-  scope.ensureDetails().error ??= error
+export function workOf(scope: ScopeState): ScopeWork {
+  scope.work ??= new Work()
+  return scope.work
 }
+
+/** Waits for a step of a scope's end. While the container closes, that is for a limited time. */
+export const withTimeout = (scope: ScopeState, name: string, step: PromiseLike<unknown>): Promise<unknown> =>
+  scope.view.runtime.disposerTimeout?.(name, step) ?? asPromise(step)
 
 /** Calls `fn` so that `current` finds `inProgress`, whatever became of the asynchronous context. */
 export function callIn(

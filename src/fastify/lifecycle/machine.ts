@@ -1,4 +1,7 @@
-import { PHASE, type PHASE_TABLE, RESPONSE, type RESPONSE_TABLE, type State, WORK, type WORK_TABLE } from './states.js'
+import type { ScopeWork } from '../../scope/state.js'
+import { Work } from '../../scope/work/work.js'
+import type { State } from '../../util/state-table.js'
+import { PHASE, type PHASE_TABLE, RESPONSE, type RESPONSE_TABLE, STAGE, type STAGE_TABLE } from './states.js'
 
 import { ReplyWait, type Step, type StepCount, StepOwner } from './steps.js'
 
@@ -17,11 +20,12 @@ export interface ReplyFacts {
 export abstract class RequestMachine extends StepOwner {
   private phase: State<typeof PHASE_TABLE> = PHASE.hooks
   private response: State<typeof RESPONSE_TABLE> = RESPONSE.open
-  private work: State<typeof WORK_TABLE> = WORK.open
+  private stage: State<typeof STAGE_TABLE> = STAGE.active
+  /** A request can fail before it has a scope, so it makes the object that its scope will have. */
+  protected readonly work: ScopeWork = new Work()
   /** The commit or rollback in progress. */
   private workStep: Step | undefined = undefined
   private replyCount = 0
-  private failure: { readonly error: unknown } | undefined = undefined
 
   // The constructor that the compiler would write spreads `arguments`, which is slow.
   constructor(count: StepCount) {
@@ -32,6 +36,8 @@ export abstract class RequestMachine extends StepOwner {
 
   /** A commit would have something to do. */
   protected abstract get isUncommitted(): boolean
+  /** The answer that is held begins a stream, whose end has a commit of its own. */
+  abstract get commitsAgain(): boolean
   /** Ending now would lose something that a success stands for. */
   protected abstract get wouldLoseWork(): boolean
   protected abstract get needsRollback(): boolean
@@ -74,16 +80,16 @@ export abstract class RequestMachine extends StepOwner {
 
   /** The first thing that the work threw. */
   get error(): unknown {
-    return this.failure?.error
+    return this.work.thrown
   }
 
   get state(): { readonly phase: string; readonly response: string; readonly work: string } {
-    return { phase: this.phase.name, response: this.response.name, work: this.work.name }
+    return { phase: this.phase.name, response: this.response.name, work: this.work.stateName }
   }
 
   /** Whether a success could still be committed. */
   get mayCommit(): boolean {
-    return this.work === WORK.open || this.work === WORK.accepted
+    return this.work.takesSuccess && this.stage === STAGE.active
   }
 
   get isResponseOpen(): boolean {
@@ -93,7 +99,7 @@ export abstract class RequestMachine extends StepOwner {
   // The request's code.
 
   somethingSettled(): void {
-    if (this.response !== RESPONSE.open || this.failure !== undefined || this.work === WORK.failed) this.checkSoon()
+    if (this.response !== RESPONSE.open || this.work.isFailed) this.checkSoon()
   }
 
   /** Code awaits the reply. It will never be resumed if the connection goes. */
@@ -146,8 +152,7 @@ export abstract class RequestMachine extends StepOwner {
   }
 
   threw(error: unknown): void {
-    this.failure ??= { error }
-    this.work = this.work.threw
+    this.work.threw(error)
   }
 
   timedOut(error: unknown): void {
@@ -156,9 +161,8 @@ export abstract class RequestMachine extends StepOwner {
     this.abort(error)
   }
 
-  /** `scope.fail()`. */
+  /** `scope.fail()` has failed the work. */
   workRefused(): void {
-    this.work = this.work.denied
     this.somethingSettled()
   }
 
@@ -166,9 +170,9 @@ export abstract class RequestMachine extends StepOwner {
 
   /** The answer's first byte, or a stream's last, is being held. It stays so until this machine lets it go. */
   answerReady(isSuccess: boolean): void {
-    if (!isSuccess) this.work = this.work.denied
+    if (!isSuccess) this.work.refused()
     if (this.mayCommit) this.accept()
-    else if (!isSuccess || this.work === WORK.failed) this.holdForRollback()
+    else if (!isSuccess || this.isRefused) this.holdForRollback()
     else if (this.wouldLoseWork) this.answerRefused(this.error)
     else this.releaseAnswer()
   }
@@ -176,20 +180,19 @@ export abstract class RequestMachine extends StepOwner {
   /** The held success is known to fail. */
   answerRefused(error: unknown): void {
     this.threw(error)
-    this.work = this.work.denied
+    this.work.refused()
     this.withdrawAnswer(error)
   }
 
   commitSucceeded(): void {
     const { workStep } = this
-    this.work = this.work.accepted
+    this.work.accepted(this.commitsAgain)
     this.releaseAnswer()
     workStep?.end()
   }
 
   commitFailed(error: unknown): void {
     const { workStep } = this
-    this.work = this.work.commitFailed
     this.answerRefused(error)
     workStep?.end()
   }
@@ -219,14 +222,14 @@ export abstract class RequestMachine extends StepOwner {
 
   /** The request has been waited for long enough. */
   gaveUp(): void {
-    if (this.work === WORK.ended) return
+    if (this.stage === STAGE.ended) return
     this.closePayloads()
     this.finish()
   }
 
   /** Does whatever the state now allows. */
   check(): void {
-    if (this.work === WORK.ended) return
+    if (this.stage === STAGE.ended) return
     if (this.isRollbackDue()) this.startRollback()
     if (this.response === RESPONSE.open || this.response === RESPONSE.cut) return
     if (this.isUncommitted && this.isOver()) this.finalize()
@@ -234,34 +237,38 @@ export abstract class RequestMachine extends StepOwner {
     else this.keepChecking()
   }
 
+  private get isRefused(): boolean {
+    return this.work.isRefused && this.stage === STAGE.active
+  }
+
   private accept(): void {
     if (this.isUncommitted) {
-      this.work = this.work.commitStarted
+      this.work.commitStarted()
       this.workStep = this.startStep()
       this.commit()
     } else {
-      this.work = this.work.accepted
+      this.work.accepted(this.commitsAgain)
       this.releaseAnswer()
     }
   }
 
   private holdForRollback(): void {
-    if (this.work !== WORK.failed || !this.needsRollback) {
+    if (!this.isRefused || !this.needsRollback) {
       this.releaseAnswer()
       return
     }
-    this.work = this.work.errorHeld
+    this.stage = this.stage.errorHeld
     this.workStep = this.startStep()
     // The code that has replied is still on the stack. If it has not finished in a turn, the error goes first.
     this.nextTurn(() => {
-      if (this.work === WORK.undoing && this.isQuiet()) this.rollBack()
+      if (this.stage === STAGE.undoing && this.isQuiet()) this.rollBack()
       else this.rolledBack()
     })
   }
 
   private releaseError(): void {
-    if (this.work !== WORK.undoing && this.work !== WORK.ended) return
-    this.work = this.work.errorReleased
+    if (this.stage === STAGE.active) return
+    this.stage = this.stage.errorReleased
     this.releaseAnswer()
   }
 
@@ -272,13 +279,13 @@ export abstract class RequestMachine extends StepOwner {
 
   /** An error went out while code was still running, and the client may be slow to read it. */
   private isRollbackDue(): boolean {
-    if (this.work !== WORK.failed && this.work !== WORK.spoiled) return false
+    if (!this.work.isFailed || this.work.isDoomed || this.stage !== STAGE.active) return false
     const isIdle = this.phase === PHASE.idle && !this.hasStep('running') && !this.hasStep('waiting')
     return isIdle && !this.isHeld && this.needsRollback && this.isWritten
   }
 
   private startRollback(): void {
-    this.work = this.work.denied
+    this.work.refused()
     this.workStep = this.startStep()
     this.rollBack()
   }
@@ -299,18 +306,18 @@ export abstract class RequestMachine extends StepOwner {
   }
 
   private finalize(): void {
-    if (this.work === WORK.failed) return
+    if (this.work.isRefused) return
     const reply = this.replyFacts
     if (!reply?.isSuccess) return
     const isAnswered = this.replyCount > 0 || reply.isSent || reply.hasBegun
-    if (isAnswered || this.work !== WORK.open) this.settleSuccess()
+    if (isAnswered || !(this.work.isOpen || this.work.isDoomed)) this.settleSuccess()
     // Fastify sends nothing for a handler that returns nothing to a client that has left. Its work still counts.
     else if (this.phase === PHASE.idle) this.accept()
   }
 
   private finish(): void {
-    if (this.work === WORK.ended) return
-    this.work = this.work.ended
+    if (this.stage === STAGE.ended) return
+    this.stage = this.stage.ended
     this.endSteps()
     this.end()
   }

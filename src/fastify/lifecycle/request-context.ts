@@ -2,7 +2,6 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { ModuleView } from '../../container/view.js'
 import type { Module } from '../../declare/module.js'
 import { aborted } from '../../errors/running.js'
-import { isFailedByHand } from '../../scope/work/commit.js'
 import { CommitBarrier } from '../response/commit-barrier.js'
 import { copyOf, type HeaderFields } from '../response/headers.js'
 import { isResponse, isStreamed, type PayloadListener, Payloads } from '../response/payloads.js'
@@ -132,7 +131,7 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
     if (this.pluginState.isClosing) this.letConnectionGo(reply)
     this.barrier?.arm()
     if (this.opened !== undefined) {
-      if (this.opened.uncommitted || this.opened.undoable > 0) this.guardAnswer()
+      if (this.isUncommitted || this.needsRollback) this.guardAnswer()
       this.replyHookDue(payload, false)
     }
     if (streams && !this.isLastHookToCome()) this.sendStream(payload, (stream) => this.call(send, reply, [stream]))
@@ -172,7 +171,6 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
   override commitSucceeded(): void {
     this.barrier?.committed()
     super.commitSucceeded()
-    if (isFailedByHand(this.scope)) this.workRefused()
   }
 
   payloadFailed(error: unknown): void {

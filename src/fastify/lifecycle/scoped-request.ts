@@ -4,9 +4,10 @@ import { type ScopeKind, SESSION } from '../../declare/scope-kinds.js'
 import { aborted, logs } from '../../errors/running.js'
 import { endAndLog } from '../../scope/disposal.js'
 import { LiveScope } from '../../scope/live-scope.js'
-import { callIn, type Host, noteError, type PersistedState, type ScopeState } from '../../scope/state.js'
-import { type CommitListener, commit, settleSuccess, uncommittedNames } from '../../scope/work/commit.js'
+import { callIn, type Host, type PersistedState, type ScopeState } from '../../scope/state.js'
+import { type CommitListener, commit, settleSuccess } from '../../scope/work/commit.js'
 import { needsRollback, rollBack } from '../../scope/work/rollback.js'
+import { failUnits, isUncommitted, uncommittedNames } from '../../scope/work/status.js'
 import { pollWithBackoff } from '../../util/poll.js'
 import { isUpgrade } from '../compat/websocket.js'
 import type { CommitBarrier } from '../response/commit-barrier.js'
@@ -51,6 +52,11 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
 
   get hasSucceeded(): boolean {
     return this.mayCommit && this.replies > 0 && this.isWritten && this.replyFacts?.isSuccess === true
+  }
+
+  get hasAnsweredError(): boolean {
+    const { reply } = this
+    return reply !== undefined && reply.statusCode >= 400 && (this.replies > 0 || reply.raw.headersSent)
   }
 
   get commitsAgain(): boolean {
@@ -104,7 +110,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
 
   private openScope(): ScopeState {
     const { view, request, reply } = this
-    const scope = LiveScope.openUnit(view, view.runtime.root, this)
+    const scope = LiveScope.openUnit(view, view.runtime.root, this, this.work)
     this.opened = scope
     if (this.timeout !== undefined) scope.ensureDetails().abort(this.timeout)
     // It may be that the response was over before the scope was first used.
@@ -114,12 +120,11 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   }
 
   protected get isUncommitted(): boolean {
-    return this.opened?.uncommitted === true
+    return this.opened !== undefined && isUncommitted(this.opened)
   }
 
   protected get wouldLoseWork(): boolean {
-    const scope = this.opened
-    return scope?.uncommitted === true && (!scope.open || uncommittedNames(scope).length > 0)
+    return this.isUncommitted && (!this.scope.open || uncommittedNames(this.scope).length > 0)
   }
 
   protected get needsRollback(): boolean {
@@ -155,7 +160,6 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   }
 
   protected rollBack(): void {
-    this.passErrorToScope()
     void (this.call(rollBack, undefined, [this.scope]) as Promise<void>).then(() => this.rolledBack())
   }
 
@@ -177,6 +181,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
       const hasFailed = this.error !== undefined && (reply?.raw.headersSent || this.barrier?.isBroken)
       details.clientLeft = !hasFailed && !(isUpgrade(request) && reply?.sent)
     }
+    if (timeout !== undefined && this.opened !== undefined) failUnits(this.opened, timeout)
     details?.abort(timeout ?? aborted('left'))
   }
 
@@ -189,18 +194,13 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
     // A response that did not get to its end stands for no more than was stored before it began.
     const isComplete = this.replies === 0 || this.isWritten
     const isSound = barrier?.isStored || this.error === undefined
-    if (isComplete || (isSound && uncommittedNames(scope).length === 0)) settleSuccess(scope, this.label)
+    if (isComplete || (isSound && uncommittedNames(scope).length === 0)) settleSuccess(scope)
   }
 
   protected end(): void {
     this.stopPolling?.()
     this.stopWatching?.()
-    this.passErrorToScope()
     void endAndLog(this.scope)
-  }
-
-  private passErrorToScope(): void {
-    if (this.error !== undefined) noteError(this.scope, this.error)
   }
 
   protected checkSoon(): void {

@@ -4,7 +4,7 @@ import { SESSION } from '../../declare/scope-kinds.js'
 import { changedTooLate, logs, noSessionToStore, noStoreToQueue, stateVersion } from '../../errors/running.js'
 import { enclosing } from '../../scope/keyed.js'
 import { outermostUnit, type PersistedState, type ScopeState } from '../../scope/state.js'
-import { markUncommitted } from '../../scope/work/commit.js'
+import { announceWork } from '../../scope/work/commit.js'
 import { type Change, jsonOfEntry, type LoadedSession } from './loaded-session.js'
 import { entryIn, FIELD, type Session, type SessionData, type StoredState, sessionOf, withEntry } from './session.js'
 import { HeldSessionLock } from './session-lock.js'
@@ -74,7 +74,7 @@ export class SessionState implements PersistedState {
     for (let next = scope.parent; next !== undefined; next = next.parent) outer ??= next.details?.persisted
     this.#outer = outer as SessionState | undefined
     this.#turn = new HeldSessionLock(sessions, this.#outer === undefined ? undefined : this.#outer.#turn)
-    markUncommitted(scope)
+    announceWork(scope)
   }
 
   get instances(): Map<number, unknown> {

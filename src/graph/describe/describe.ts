@@ -100,8 +100,6 @@ function adviceOn(plan: Plan): string[] {
     const unused = wrapped.has(origin) || !used.has(origin)
     if (unused && inner === undefined && !offered.has(data.key) && !runsAtBoot)
       found.add(advice.unused(label, module.name))
-    const idle = (['onCommit', 'onRollback'] as const).find((callback) => data[callback].length > 0)
-    if (idle !== undefined && outlivesRequests(lifetime)) found.add(advice.neverCommits(label, module.name, idle))
   }
   return [...found]
 }

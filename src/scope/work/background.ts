@@ -1,6 +1,4 @@
-import { logs } from '../../errors/running.js'
-import { DONE } from '../../util/promises.js'
-import { callIn, type ScopeState } from '../state.js'
+import type { ScopeState } from '../state.js'
 
 /** Keeps a scope, and those that it is nested in, open until `work` settles. `work` must not reject. */
 export function holdFor(scope: ScopeState, work: Promise<unknown>): void {
@@ -25,17 +23,4 @@ export const hasBackground = ({ details }: ScopeState): boolean => Boolean(detai
 
 export async function backgroundOf(scope: ScopeState): Promise<void> {
   while (hasBackground(scope)) await Promise.all(scope.details?.background ?? [])
-}
-
-/** Starts the `afterCommit` callbacks, in the order given, just after the code that is running now. */
-export function startAfterCommit(scope: ScopeState): void {
-  const callbacks = scope.details?.afterCommit?.splice(0) ?? []
-  for (const fn of scope.open ? callbacks : []) {
-    const work = DONE.then(() => callIn(scope.view.runtime, { scope }, fn, undefined, []))
-    holdFor(
-      scope,
-      work.catch((error: unknown) => scope.logger.error({ err: error }, logs.afterCommit)),
-    )
-  }
-  if (!scope.open && callbacks.length > 0) scope.logger.error(logs.afterCommitDropped)
 }

@@ -1,8 +1,20 @@
 import { logs } from '../../errors/running.js'
-import { asPromise, DONE, isThenable } from '../../util/promises.js'
+import { unknownOutcomeIn, workLogs } from '../../errors/work.js'
+import { asPromise, DONE, ignore, isThenable } from '../../util/promises.js'
 import { committed, publish } from '../diagnostics.js'
-import { noteError, ownHost, type ScopeState, type TrackedInstance } from '../state.js'
-import { startAfterCommit } from './background.js'
+import { ownHost, type ScopeState, type ScopeWork, type TrackedInstance, workOf } from '../state.js'
+import { startAfterCommit, startIfSucceeded } from './after-commit.js'
+import {
+  catchUpWithAnswer,
+  findWork,
+  followersOf,
+  hasDue,
+  isFailed,
+  isUncommitted,
+  refusalOf,
+  uncommittedNames,
+} from './status.js'
+import { checkCommitByHand, labelOf } from './unstored.js'
 
 /** Hears how a commit ended, without a promise. It hears of a failure only after `commit` has returned. */
 export interface CommitListener {
@@ -12,172 +24,166 @@ export interface CommitListener {
   commitFailed(error: unknown): void
 }
 
-type Listener = CommitListener | undefined
+/** Makes the promise of the commit reject. */
+export const REJECTING: CommitListener = {
+  commitsAgain: false,
+  commitSucceeded: ignore,
+  commitFailed(error) {
+    throw error
+  },
+}
+const BY_HAND: CommitListener = { ...REJECTING }
+const WITH_PARENT: CommitListener = { ...REJECTING }
 
-/** Notes that the scope has something to commit. */
-export function markUncommitted(scope: ScopeState): void {
-  scope.uncommitted = true
+/** Tells the request that the scope has gained something to commit. */
+export function announceWork(scope: ScopeState): void {
   if (scope.host !== undefined) ownHost(scope)?.workEnlisted()
-  else if (scope.details?.followsParent && scope.parent?.unit !== undefined) markUncommitted(scope.parent)
+  else if (scope.details?.followsParent && scope.parent?.unit !== undefined) announceWork(scope.parent)
 }
 
 /** Has a finished instance committed with its scope. */
-export function enlist(tracked: TrackedInstance): void {
-  const { owner } = tracked
-  if (tracked.work !== 'unfinished') return
-  tracked.work = 'due'
-  tracked.previousDue = owner.due
-  owner.due = tracked
-  markUncommitted(owner)
+export function enlist(instance: TrackedInstance): void {
+  instance.finished()
+  if (!instance.isDue) return
+  workOf(instance.owner).enlist(instance)
+  announceWork(instance.owner)
 }
 
-/** Lets nothing more commit in the scope. */
-export function refuse(scope: ScopeState, reason: unknown, byHand: boolean): void {
-  noteError(scope, reason)
-  scope.ensureDetails().refusal ??= { reason, byHand }
+function noteStored(scope: ScopeState): void {
+  for (let next: ScopeState | undefined = scope; next?.unit !== undefined; next = next.parent) workOf(next).stored()
 }
 
-export const isFailedByHand = (scope: ScopeState): boolean => scope.details?.refusal?.byHand === true
-
-/** `fail()` reaches the scopes nested in its own. A failed commit does not. */
-function throwIfRefused(scope: ScopeState): void {
-  if (scope.details?.refusal !== undefined) throw scope.details.refusal.reason
-  for (let outer = scope.parent; outer?.unit !== undefined; outer = outer.parent) {
-    if (isFailedByHand(outer)) throw outer.details?.refusal?.reason
+/** Does what has waited for the commit. */
+function releaseWaiters(scope: ScopeState, work: ScopeWork, listener: CommitListener): void {
+  const parent = listener === WITH_PARENT ? workOf(scope.parent as ScopeState) : undefined
+  // Stored work may refer to what a compensation would delete, so the failure of a stream behind it must not run one.
+  if (listener.commitsAgain && !work.hasStored) return
+  for (const instance of work.takeCompensations()) {
+    if (parent === undefined) instance.committed()
+    else parent.addCompensation(instance)
   }
+  if (!listener.commitsAgain && scope === scope.unit) startAfterCommit(scope)
 }
 
-/** The open scopes that commit and roll back with this one. */
-export const followersOf = (scope: ScopeState): ScopeState[] =>
-  scope.children.filter((child) => child.open && child.details?.followsParent)
-
-function succeed(scope: ScopeState, listener: Listener): undefined {
-  const { details } = scope
-  scope.busy = undefined
-  scope.uncommitted = false
-  if (details !== undefined) {
-    details.persisted?.confirm()
-    if (!listener?.commitsAgain) startAfterCommit(scope)
-    // Persisted state can change again, so each later commit looks at it again.
-    scope.uncommitted = details.persisted !== undefined || Boolean(details.afterCommit?.length)
+function succeed(scope: ScopeState, work: ScopeWork, listener: CommitListener): undefined {
+  const persisted = scope.details?.persisted
+  work.unlock()
+  if (listener === BY_HAND) work.committedByHand()
+  persisted?.confirm()
+  if (work.hasWaiters || persisted !== undefined) {
+    releaseWaiters(scope, work, listener)
+    if (listener !== WITH_PARENT && !listener.commitsAgain) noteStored(scope)
   }
+  if (listener === BY_HAND && scope.unit !== scope && scope.unit !== undefined) startIfSucceeded(scope.unit)
   if (committed.hasSubscribers) publish(committed, scope)
-  listener?.commitSucceeded()
+  listener.commitSucceeded()
 }
 
-async function fail(scope: ScopeState, error: unknown, listener: Listener): Promise<void> {
-  refuse(scope, error, false)
-  await scope.details?.persisted?.revert()
-  scope.busy = undefined
+async function fail(scope: ScopeState, thrown: unknown, listener: CommitListener): Promise<void> {
+  const [work, persisted] = [workOf(scope), scope.details?.persisted]
+  const error = unknownOutcomeIn(thrown) ?? thrown
+  work.doomed(error)
+  if (work.isUnknown && persisted !== undefined) {
+    work.notes.undone.add(workLogs.sessionState)
+    persisted.confirm()
+  }
+  await (work.isUnknown ? undefined : persisted?.revert())
+  work.unlock()
   if (committed.hasSubscribers) publish(committed, scope, { error })
-  if (listener === undefined) throw error
   listener.commitFailed(error)
 }
 
-function markCommitted(tracked: TrackedInstance): void {
-  tracked.work = 'committed'
-  if (tracked.cleanup.onRollback !== undefined) tracked.owner.undoable--
+function markCommitted(instance: TrackedInstance): void {
+  instance.committed()
+  workOf(instance.owner).instanceCommitted(instance)
+  noteStored(instance.owner)
 }
 
-/** Commits newest first. An instance that an `onCommit` makes is the newest, so it goes next. */
-function commitDue(scope: ScopeState, listener: Listener): Promise<void> | undefined {
-  try {
-    for (;;) {
-      const behind = scope.newestChild && followersOf(scope).filter((child) => child.uncommitted)
-      if (behind?.length) return commitFollowers(scope, behind, listener)
-      const tracked = scope.due
-      if (tracked === undefined) break
-      throwIfRefused(scope)
-      scope.due = tracked.previousDue
-      if (tracked.work !== 'due') continue
-      const result = tracked.cleanup.onCommit?.(tracked.value)
-      if (isThenable(result)) return commitAfter(tracked, result, listener)
-      markCommitted(tracked)
+/** An instance that an `onCommit` makes is committed too. */
+function commitDue(scope: ScopeState, listener: CommitListener): Promise<void> | undefined {
+  const work = workOf(scope)
+  for (;;) {
+    const followers = scope.newestChild && followersOf(scope).filter(hasDue)
+    if (followers?.length) return commitBehind(scope, () => commitFollowers(followers), listener)
+    const failed = work.hasDue ? findWork(scope, isFailed) : undefined
+    if (failed !== undefined) return fail(scope, refusalOf(scope, failed), listener)
+    const instance = work.takeDue()
+    if (instance === undefined) return succeed(scope, work, listener)
+    try {
+      const result = instance.commit(noteStored)
+      // Here and on other paths that every request takes, a bound function is cheaper than a closure.
+      if (isThenable(result)) {
+        return asPromise(result).then(commitNext.bind(instance, listener), instanceFailed.bind(instance, listener))
+      }
+    } catch (error) {
+      return instanceFailed.call(instance, listener, error)
     }
-  } catch (error) {
-    return fail(scope, error, listener)
+    markCommitted(instance)
   }
-  return succeed(scope, listener)
 }
 
-function commitNext(this: TrackedInstance, listener: Listener): Promise<void> | undefined {
+function commitNext(this: TrackedInstance, listener: CommitListener): Promise<void> | undefined {
   markCommitted(this)
   return commitDue(this.owner, listener)
 }
 
-function failNext(this: TrackedInstance, listener: Listener, error: unknown): Promise<void> {
+function instanceFailed(this: TrackedInstance, listener: CommitListener, error: unknown): Promise<void> {
+  if (unknownOutcomeIn(error) === undefined) this.failed()
+  else this.lost()
   return fail(this.owner, error, listener)
 }
 
-// Here and on other paths that every request takes, a bound function is cheaper than a closure.
-const commitAfter = (tracked: TrackedInstance, work: PromiseLike<unknown>, listener: Listener): Promise<void> =>
-  asPromise(work).then(commitNext.bind(tracked, listener), failNext.bind(tracked, listener))
-
 /** Runs what must come before the scope's own instances, then commits those. */
-function commitBehind(scope: ScopeState, earlier: () => Promise<void>, listener: Listener): Promise<void> {
+function commitBehind(scope: ScopeState, earlier: () => Promise<void>, listener: CommitListener): Promise<void> {
   return earlier().then(
     () => commitDue(scope, listener),
     (error: unknown) => fail(scope, error, listener),
   )
 }
 
-function commitFollowers(scope: ScopeState, followers: readonly ScopeState[], listener: Listener): Promise<void> {
-  const each = async (): Promise<void> => {
-    for (const follower of followers) if (follower.open) await commit(follower)
-  }
-  return commitBehind(scope, each, listener)
+async function commitFollowers(followers: readonly ScopeState[]): Promise<void> {
+  for (const follower of followers) if (follower.open) await commit(follower, WITH_PARENT)
 }
 
-function refuseToStart(reason: unknown, listener: Listener): Promise<void> {
-  return listener === undefined ? Promise.reject(reason) : DONE.then(() => listener.commitFailed(reason))
+function refuse(scope: ScopeState, failed: ScopeWork | undefined, listener: CommitListener): Promise<void> {
+  const reason = failed === undefined ? scope.endedError('commit()') : refusalOf(scope, failed)
+  workOf(scope).unlock()
+  return DONE.then(() => listener.commitFailed(reason))
 }
 
-function commitLater(scope: ScopeState, busy: Promise<void>, listener: Listener): Promise<void> {
-  const again = (): Promise<void> | undefined => commit(scope, listener)
-  return busy.then(again, again)
-}
-
-/**
- * Commits what is due. There is no promise if there is nothing to wait for. With a `listener`, the promise never
- * rejects.
- */
-export function commit(scope: ScopeState, listener?: CommitListener): Promise<void> | undefined {
-  const { busy, details } = scope
-  if (busy !== undefined) return commitLater(scope, busy, listener)
-  if (details?.refusal !== undefined) return refuseToStart(details.refusal.reason, listener)
-  if (!scope.uncommitted) return void listener?.commitSucceeded()
-  if (!scope.open) return refuseToStart(scope.endedError('commit()'), listener)
-  // An `onCommit` that commits or disposes its own scope at once finds it busy too.
-  scope.busy = DONE
-  const work = details === undefined ? commitDue(scope, listener) : commitWithDetails(scope, listener)
-  if (work !== undefined) scope.busy = work
-  return work
-}
-
-function commitWithDetails(scope: ScopeState, listener: Listener): Promise<void> | undefined {
+function commitLocked(scope: ScopeState, listener: CommitListener): Promise<void> | undefined {
+  const failed = findWork(scope, isFailed)
+  if (failed !== undefined || (!scope.open && isUncommitted(scope))) return refuse(scope, failed, listener)
   const persisted = scope.details?.persisted
-  try {
-    throwIfRefused(scope)
-  } catch (error) {
-    return fail(scope, error, listener)
-  }
   return persisted === undefined ? commitDue(scope, listener) : commitBehind(scope, () => persisted.save(), listener)
 }
 
-/** The services that a commit would store something of. */
-export function uncommittedNames(scope: ScopeState): string[] {
-  const names = [...followersOf(scope).flatMap(uncommittedNames), ...(scope.details?.persisted?.unsaved ?? [])]
-  for (let tracked = scope.due; tracked !== undefined; tracked = tracked.previousDue) {
-    if (tracked.work === 'due' && tracked.cleanup.onCommit !== undefined) names.push(tracked.cleanup.name)
-  }
-  return [...new Set(names)]
+/** Commits what is due, once no other commit or rollback is running. There is no promise if nothing had to wait. */
+export function commit(scope: ScopeState, listener: CommitListener): Promise<void> | undefined {
+  const locked = workOf(scope).lock()
+  return locked === undefined ? commitLocked(scope, listener) : locked.then(commitLocked.bind(null, scope, listener))
 }
 
-/** Closes the books on work that was reported as a success: says what was left out, or else runs `afterCommit`. */
-export function settleSuccess(scope: ScopeState, label: string): void {
+/** `scope.commit()`. */
+export function commitByHand(scope: ScopeState): Promise<void> | undefined {
+  const work = workOf(scope)
+  catchUpWithAnswer(scope)
+  if (work.committed !== undefined || work.hasNotes) checkCommitByHand(scope, work)
+  return commit(scope, BY_HAND)
+}
+
+/** Concludes work that was reported as a success: says what was left out, or else does what has waited for it. */
+export function settleSuccess(scope: ScopeState): void {
+  const work = workOf(scope)
   const left = uncommittedNames(scope)
-  if (left.length > 0) scope.logger.error({ services: left }, logs.uncommitted(label, left))
-  else startAfterCommit(scope)
-  scope.uncommitted = false
-  scope.details?.afterCommit?.splice(0)
+  work.accepted(false)
+  if (left.length > 0) {
+    scope.logger.error({ services: left }, logs.uncommitted(labelOf(scope), left))
+    work.rolledBack()
+  } else if (!work.isDoomed) {
+    for (const instance of [scope, ...followersOf(scope)].flatMap((one) => one.work?.uncommitted ?? [])) {
+      instance.committed()
+    }
+    startAfterCommit(scope)
+  }
 }

@@ -1,26 +1,27 @@
+// Runs the work of a job or a unit in a scope of its own.
 import { logs } from '../../errors/running.js'
-import { invalidOption } from '../../errors/wiring.js'
 import { dispose, endAndLog } from '../disposal.js'
 import type { Scope } from '../scope.js'
-import { callIn, noteError, type ScopeState } from '../state.js'
+import { callIn, type ScopeState, workOf } from '../state.js'
 import { backgroundOf, hasBackground, holdFor } from './background.js'
-import { commit, isFailedByHand, settleSuccess } from './commit.js'
+import { commit, REJECTING, settleSuccess } from './commit.js'
+import { isUncommitted } from './status.js'
 
-export function checkWork(work: unknown): void {
-  if (typeof work !== 'function') throw invalidOption('The argument of runInScope()', 'a function')
-}
-
-/** Runs the work, and commits it unless it throws or calls `fail()`. */
-function perform<T>(scope: ScopeState, work: (scope: Scope) => T): Promise<Awaited<T>> {
+/** Runs `fn`, and commits its work unless it throws or calls `fail()`. */
+function perform<T>(scope: ScopeState, fn: (scope: Scope) => T): Promise<Awaited<T>> {
   const commitAfter = async (): Promise<Awaited<T>> => {
+    const work = workOf(scope)
     try {
-      const result = await work(scope)
-      if (isFailedByHand(scope)) return result
-      await commit(scope)
-      scope.ensureDetails().succeeded = true
+      const result = await fn(scope)
+      if (work.isRefused) return result
+      work.commitStarted()
+      const committing = isUncommitted(scope) || work.isBusy ? commit(scope, REJECTING) : undefined
+      if (committing !== undefined) await committing
+      work.accepted(false)
       return result
     } catch (error) {
-      noteError(scope, error)
+      work.threw(error)
+      work.refused()
       throw error
     }
   }
@@ -29,22 +30,23 @@ function perform<T>(scope: ScopeState, work: (scope: Scope) => T): Promise<Await
 
 async function finishBackground(scope: ScopeState): Promise<void> {
   await backgroundOf(scope)
-  if (!scope.open || !scope.uncommitted || !scope.details?.succeeded || scope.details.error !== undefined) return
-  settleSuccess(scope, scope.host?.label ?? 'A job')
+  const work = workOf(scope)
+  if (!scope.open || !isUncommitted(scope) || !work.isSucceeded) return
+  settleSuccess(scope)
   await backgroundOf(scope)
 }
 
 /** Runs a job in its new scope, and settles when that has been disposed. */
-export async function runJob<T>(scope: ScopeState, work: (scope: Scope) => T): Promise<Awaited<T>> {
+export async function runJob<T>(scope: ScopeState, fn: (scope: Scope) => T): Promise<Awaited<T>> {
   let result: Awaited<T>
   try {
-    result = await perform(scope, work)
+    result = await perform(scope, fn)
   } catch (error) {
     // The work's own error is the one that the caller must see.
     await dispose(scope)?.catch((failure: unknown) => scope.logger.error({ err: failure }, logs.disposal))
     throw error
   }
-  if (scope.uncommitted || hasBackground(scope)) await finishBackground(scope)
+  if (isUncommitted(scope) || hasBackground(scope)) await finishBackground(scope)
   await dispose(scope)
   return result
 }
@@ -53,7 +55,7 @@ export async function runJob<T>(scope: ScopeState, work: (scope: Scope) => T): P
  * Runs a unit of work in its new scope. Its caller answers a client, so the promise does not wait for background work,
  * and a disposer that fails does not turn stored work into an error.
  */
-export function runUnit<T>(scope: ScopeState, work: (scope: Scope) => T): Promise<Awaited<T>> {
+export function runUnit<T>(scope: ScopeState, fn: (scope: Scope) => T): Promise<Awaited<T>> {
   return new Promise((resolve, reject) => {
     const finish = async (settle: () => void): Promise<void> => {
       if (hasBackground(scope)) settle()
@@ -61,7 +63,7 @@ export function runUnit<T>(scope: ScopeState, work: (scope: Scope) => T): Promis
       await endAndLog(scope)
       settle()
     }
-    const whole = perform(scope, work).then(
+    const whole = perform(scope, fn).then(
       (result) => finish(() => resolve(result)),
       (error: unknown) => finish(() => reject(error)),
     )

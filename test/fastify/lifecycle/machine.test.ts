@@ -2,9 +2,12 @@
 import fc from 'fast-check'
 import { describe, expect, it } from 'vitest'
 import { RequestMachine } from '../../../src/fastify/lifecycle/machine.js'
-import * as states from '../../../src/fastify/lifecycle/states.js'
+import * as requestStates from '../../../src/fastify/lifecycle/states.js'
+import * as workStates from '../../../src/scope/work/states.js'
 
-describe.each(['PHASE', 'RESPONSE', 'WORK'])('the table %s', (name) => {
+const states = { ...requestStates, ...workStates }
+
+describe.each(['PHASE', 'RESPONSE', 'STAGE', 'WORK'])('the table %s', (name) => {
   const [table, linked] = [Reflect.get(states, `${name}_TABLE`), Reflect.get(states, name)]
   const events = Object.values(table).flatMap(Object.keys)
 
@@ -22,9 +25,16 @@ describe.each(['PHASE', 'RESPONSE', 'WORK'])('the table %s', (name) => {
 })
 
 it('no event leads from failed work back to a commit', () => {
-  const reached = new Set(['failed', 'spoiled'])
+  const reached = new Set(['doomed', 'failedAfterCommit', 'committingAfterThrow'])
   for (const state of reached) for (const next of Object.values(states.WORK_TABLE[state])) reached.add(next)
-  expect([...reached].sort()).toEqual(['ended', 'failed', 'spoiled', 'undoing'])
+  expect([...reached].sort()).toEqual([
+    'committingAfterThrow',
+    'doomed',
+    'failed',
+    'failedAfterCommit',
+    'inDoubt',
+    'unknown',
+  ])
 })
 
 /** A request with no Fastify behind it. Whatever would happen later waits in `later`, for the test to pick. */
@@ -52,6 +62,9 @@ class Simulated extends RequestMachine {
   }
   get isUncommitted() {
     return this.due > 0
+  }
+  get commitsAgain() {
+    return this.held?.isLast === false
   }
   get wouldLoseWork() {
     return this.due > 0
@@ -125,7 +138,7 @@ class Simulated extends RequestMachine {
 
   markFailed() {
     // Once the commit has started, it decides.
-    this.isFailed ||= this.state.work !== 'committing' || !this.commitWorks
+    this.isFailed ||= !this.state.work.startsWith('committing') || !this.commitWorks
     return new Error('planned')
   }
 
@@ -156,7 +169,8 @@ const EVENTS = {
   'background work ends': (request) => request.holds > 0 && request.somethingSettled(request.holds--),
   'a step throws': (request) => request.steps > 0 && request.threw(request.markFailed()),
   'fail() is called': (request) => {
-    if (!isRunning(request) || request.state.work === 'committing') return
+    if (!isRunning(request) || request.state.work.startsWith('committing')) return
+    request.work.refused(new Error('by hand'))
     Object.assign(request, { isFailed: true, refusedByHand: true }).workRefused()
   },
   'it times out': (request) => request.wire === 'nothing' && !request.held && request.timedOut(request.markFailed()),

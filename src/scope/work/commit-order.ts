@@ -1,0 +1,31 @@
+import { lateBindingsOf } from '../../graph/reach.js'
+import type { Cleanup } from '../instance.js'
+
+interface Committing {
+  readonly cleanup: Cleanup
+}
+
+const dependsLate = (consumer: Cleanup, other: Cleanup): boolean => lateBindingsOf(consumer.node).has(other.callbacks)
+
+/**
+ * Orders a stack of instances, whose top commits first. Newest first puts a service ahead of what it was built from. A
+ * dependency that came later, as through `lazy`, has its consumers moved ahead of it, unless the two form a loop.
+ */
+export function inCommitOrder<T extends Committing>(stack: T[]): T[] {
+  const consumers = stack.filter(({ cleanup }) => lateBindingsOf(cleanup.node).size > 0).reverse()
+  if (consumers.length === 0) return stack
+  const ordered = new Set<T>()
+  const seen = new Set<Cleanup>()
+  const add = (instance: T): void => {
+    const { cleanup } = instance
+    if (!seen.has(cleanup)) {
+      seen.add(cleanup)
+      for (const other of consumers) {
+        if (dependsLate(other.cleanup, cleanup) && !dependsLate(cleanup, other.cleanup)) add(other)
+      }
+    }
+    ordered.add(instance)
+  }
+  for (const instance of stack.toReversed()) add(instance)
+  return [...ordered].reverse()
+}

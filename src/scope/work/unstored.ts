@@ -1,0 +1,80 @@
+// Says so wherever code could believe that something is stored which is not.
+import { workLogs } from '../../errors/work.js'
+import { followsConsumer } from '../../graph/lifetimes.js'
+import type { PlanNode } from '../../graph/node.js'
+import { sharedBindingsOf } from '../../graph/reach.js'
+import { type ScopeState, type ScopeWork, workOf } from '../state.js'
+import { findWork, isFailed, uncommittedNames } from './status.js'
+
+export function labelOf({ unit }: ScopeState): string {
+  if (unit?.parent?.unit === undefined) return unit?.host?.label ?? 'A job'
+  return unit.host === undefined ? 'A unit of work' : `A unit of work of ${unit.host.label}`
+}
+
+/** The scope, and those around it as far as its request, job or unit. */
+function outwardsFrom(scope: ScopeState): ScopeState[] {
+  return scope === scope.unit || scope.parent === undefined ? [scope] : [scope, ...outwardsFrom(scope.parent)]
+}
+
+/** Whether a resolve in `scope` can meet an instance of this node that `owner` has. */
+export const isSharedWith = (node: PlanNode, owner: ScopeState, scope: ScopeState): boolean =>
+  owner === scope || !(node.lifetime === 'perScope' || (followsConsumer(node.lifetime) && owner !== owner.unit))
+
+/** Notes a resolve in a nested scope, or in one that has committed. Reading is fine, so only `commit()` acts on it. */
+export function noteResolve(scope: ScopeState, node: PlanNode): void {
+  const shared = sharedBindingsOf(node)
+  if (shared.size === 0 || scope.unit === undefined) return
+  for (const owner of outwardsFrom(scope)) {
+    if (owner !== scope.unit) workOf(owner).notes.shared.add(shared)
+    for (const { name, node: made, callbacks } of owner.work?.committed ?? []) {
+      if (shared.has(callbacks) && isSharedWith(made, owner, scope)) owner.work?.notes.reused.add(name)
+    }
+  }
+}
+
+/** The services of the scopes around a nested one that it has used. */
+function usedOutside(scope: ScopeState, work: ScopeWork): string[] {
+  const shared = [...work.notes.shared]
+  return outwardsFrom(scope)
+    .slice(1)
+    .flatMap((owner) => {
+      const due = (owner.work?.uncommitted ?? []).filter(({ stores }) => stores).map(({ cleanup }) => cleanup)
+      return [...due, ...(owner.work?.committed ?? [])].filter(({ node }) => isSharedWith(node, owner, scope))
+    })
+    .filter(({ callbacks }) => shared.some((bindings) => bindings.has(callbacks)))
+    .map(({ name }) => name)
+}
+
+function report(scope: ScopeState, names: Iterable<string>, text: (names: readonly string[]) => string): void {
+  const services = [...new Set(names)]
+  if (services.length > 0) scope.logger.error({ services }, text(services))
+}
+
+/** Logs what a `commit()` by hand is probably meant to store, and cannot. */
+export function checkCommitByHand(scope: ScopeState, work: ScopeWork): void {
+  if (findWork(scope, isFailed) !== undefined) return
+  const storesNothing = uncommittedNames(scope).length === 0
+  // Code may have kept an instance, and need not resolve it again.
+  const kept = storesNothing ? (work.committed ?? []).filter(({ node }) => !followsConsumer(node.lifetime)) : []
+  report(scope, [...work.notes.reused, ...kept.map(({ name }) => name)], workLogs.committedAlready)
+  work.notes.reused.clear()
+  // A batch that commits something of its own may well be writing that to the request's transaction.
+  if (storesNothing || scope.details?.followsParent) report(scope, usedOutside(scope, work), workLogs.belongsOutside)
+}
+
+/** Notes what a nested scope is about to roll back although nothing has failed. */
+export function noteLeftOut(scope: ScopeState, work: ScopeWork): void {
+  const { unit } = scope
+  if (unit === undefined || unit === scope || findWork(scope, isFailed) !== undefined) return
+  for (const { cleanup } of work.uncommitted) workOf(unit).notes.leftOut.add(cleanup.name)
+}
+
+/** Logs, at a scope's end, what its nested scopes have left out of a success, or what an unknown outcome has left. */
+export function reportAtEnd(scope: ScopeState, work: ScopeWork, dropped: readonly { fn: () => unknown }[]): void {
+  if (work.isUnknown) {
+    const undone = [...work.notes.undone, ...dropped.map(({ fn }, index) => workLogs.callback(fn.name, index + 1))]
+    scope.logger.error({ err: work.error, undone }, workLogs.unknown(labelOf(scope), undone))
+  } else if (work.isAccepted) {
+    report(scope, work.notes.leftOut, (names) => workLogs.leftInNestedScope(labelOf(scope), names))
+  }
+}

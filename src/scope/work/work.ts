@@ -1,0 +1,273 @@
+import { unknownOutcomeIn } from '../../errors/work.js'
+import { Queue } from '../../util/queue.js'
+import type { State } from '../../util/state-table.js'
+import type { Cleanup, Instance } from '../instance.js'
+import { inCommitOrder } from './commit-order.js'
+import { WORK, type WORK_TABLE } from './states.js'
+
+/** An `afterCommit` callback, and the scope that it was given to. */
+export interface Callback<Owner> {
+  readonly fn: () => unknown
+  readonly scope: Owner
+}
+
+/** What may have to be logged about some work. */
+export interface Notes {
+  /** The services that were resolved again after their commit. */
+  readonly reused: Set<string>
+  /** For a nested scope: the bindings that its resolves have shared, a set for each kind of resolve. */
+  readonly shared: Set<ReadonlySet<object>>
+  /** The services that nested scopes have left uncommitted. */
+  readonly leftOut: Set<string>
+  /** What was not done, since the outcome of a commit is unknown. */
+  readonly undone: Set<string>
+}
+
+const NONE: readonly never[] = []
+
+/** Owns the state of one scope's work. Others report events to it, and read what has come of them. */
+export class Work<Owner> {
+  private state: State<typeof WORK_TABLE> = WORK.open
+  /** The first error of any kind; the first that the code threw; and why a commit is refused, where one was given. */
+  private firstError: unknown = undefined
+  private firstThrown: unknown = undefined
+  private reason: unknown = undefined
+  /** The instances that wait for a commit. The last is next, once `isOrdered`. */
+  private due: Instance<Owner>[] | undefined = undefined
+  private isOrdered = true
+  /** Those that only compensate, and so stay open until every commit has succeeded. */
+  private compensations: Instance<Owner>[] | undefined = undefined
+  private callbacks: Callback<Owner>[] | undefined = undefined
+  private committedKinds: Cleanup[] | undefined = undefined
+  private isStored = false
+  private isLocked = false
+  private waiting: Queue<() => void> | undefined = undefined
+  private ownNotes: Notes | undefined = undefined
+
+  // What has come of it.
+
+  get stateName(): string {
+    return this.state.name
+  }
+
+  /** No commit that decides the answer has begun. */
+  get isOpen(): boolean {
+    return this.state === WORK.open || this.state === WORK.checkpointed
+  }
+
+  /** A success that is offered now goes to the commit, which may still refuse it. */
+  get takesSuccess(): boolean {
+    const { state } = this
+    return state.commitStarted !== state || this.isDoomed
+  }
+
+  /** Nothing more commits. These are the states that another failure does not lead out of. */
+  get isFailed(): boolean {
+    const { state } = this
+    return state.doomed === state
+  }
+
+  /** It has failed, and whoever waits for it has yet to hear of that. */
+  get isDoomed(): boolean {
+    return this.state === WORK.doomed || this.state === WORK.inDoubt
+  }
+
+  /** It has failed, and the answer says so or is meant not to. */
+  get isRefused(): boolean {
+    return this.state === WORK.failed || this.state === WORK.unknown
+  }
+
+  get isUnknown(): boolean {
+    return this.state === WORK.inDoubt || this.state === WORK.unknown
+  }
+
+  /** No commit follows, unless by hand. */
+  get isSucceeded(): boolean {
+    return this.state === WORK.succeeded
+  }
+
+  /** Somebody has been told that it, or a part of it, has succeeded, and nothing has taken that back. */
+  get isAccepted(): boolean {
+    return this.state !== WORK.open && !this.isDoomed && !this.isRefused
+  }
+
+  get error(): unknown {
+    return this.firstError
+  }
+
+  get thrown(): unknown {
+    return this.firstThrown
+  }
+
+  get refusal(): unknown {
+    return this.reason
+  }
+
+  get hasDue(): boolean {
+    return this.due !== undefined && this.due.length > 0
+  }
+
+  /** Something waits for a commit to succeed. */
+  get hasWaiters(): boolean {
+    return this.compensations !== undefined || this.callbacks !== undefined
+  }
+
+  get uncommitted(): Instance<Owner>[] {
+    return [...(this.due ?? NONE), ...(this.compensations ?? NONE)].filter(({ isDue }) => isDue).reverse()
+  }
+
+  /** One for each binding that has committed an instance. */
+  get committed(): readonly Cleanup[] | undefined {
+    return this.committedKinds
+  }
+
+  /** A commit has succeeded here, or in a scope or unit inside. To run the work again would repeat that. */
+  get hasStored(): boolean {
+    return this.isStored
+  }
+
+  get isBusy(): boolean {
+    return this.isLocked
+  }
+
+  get hasNotes(): boolean {
+    return this.ownNotes !== undefined
+  }
+
+  get notes(): Notes {
+    this.ownNotes ??= { reused: new Set(), shared: new Set(), leftOut: new Set(), undone: new Set() }
+    return this.ownNotes
+  }
+
+  // Events of the whole.
+
+  /** An error that fails nothing, such as that of background work. Disposers hear of it. */
+  noteError(error: unknown): void {
+    this.firstError ??= error
+  }
+
+  threw(error: unknown): void {
+    this.firstThrown ??= error
+    this.state = this.state.threw
+    this.noteFailure(error)
+  }
+
+  /** The response is an error, or `fail()` has given a reason. */
+  refused(reason?: unknown): void {
+    this.reason ??= reason
+    this.state = this.state.refused
+    this.noteFailure(reason)
+  }
+
+  doomed(reason: unknown): void {
+    this.reason ??= reason
+    this.state = this.state.doomed
+    this.noteFailure(reason)
+  }
+
+  commitStarted(): void {
+    this.state = this.state.commitStarted
+  }
+
+  committedByHand(): void {
+    this.state = this.state.committedByHand
+  }
+
+  accepted(commitsAgain: boolean): void {
+    this.state = commitsAgain ? this.state.streamAccepted : this.state.accepted
+  }
+
+  stored(): void {
+    this.isStored = true
+  }
+
+  /** Something has been rolled back, so a later commit would pass for the whole of the work. */
+  rolledBack(): void {
+    this.state = this.state.doomed
+  }
+
+  /** Its scope has ended. Gives the callbacks that never ran. */
+  ended(): readonly Callback<Owner>[] {
+    if (this.hasDue) this.rolledBack()
+    this.due = undefined
+    this.compensations = undefined
+    return this.takeCallbacks()
+  }
+
+  // Events of its instances and callbacks.
+
+  enlist(instance: Instance<Owner>): void {
+    if (this.due === undefined) this.due = [instance]
+    else this.isOrdered = this.due.push(instance) === 1
+  }
+
+  /** The next instance that has a commit to run. */
+  takeDue(): Instance<Owner> | undefined {
+    if (!this.isOrdered) this.due &&= inCommitOrder(this.due)
+    this.isOrdered = true
+    for (let next = this.due?.pop(); next !== undefined; next = this.due?.pop()) {
+      if (next.isDue && next.stores) return next
+      if (next.isDue) this.addCompensation(next)
+    }
+    return undefined
+  }
+
+  instanceCommitted({ cleanup }: Instance<Owner>): void {
+    if (this.committedKinds === undefined) this.committedKinds = [cleanup]
+    else if (!this.committedKinds.includes(cleanup)) this.committedKinds.push(cleanup)
+  }
+
+  addCompensation(instance: Instance<Owner>): void {
+    this.compensations ??= []
+    this.compensations.push(instance)
+  }
+
+  takeCompensations(): readonly Instance<Owner>[] {
+    const taken = this.compensations ?? NONE
+    this.compensations = undefined
+    return taken
+  }
+
+  addCallback(callback: Callback<Owner>): void {
+    this.callbacks ??= []
+    this.callbacks.push(callback)
+  }
+
+  takeCallbacks(): readonly Callback<Owner>[] {
+    const taken = this.callbacks ?? NONE
+    this.callbacks = undefined
+    return taken
+  }
+
+  // One commit, rollback or disposal runs at a time.
+
+  /** There is a promise only if the lock has to be waited for. */
+  lock(): Promise<void> | undefined {
+    if (this.isLocked) return this.waitForLock()
+    this.isLocked = true
+    return undefined
+  }
+
+  unlock(): void {
+    const next = this.waiting?.take()
+    if (next === undefined) this.isLocked = false
+    else next()
+  }
+
+  private waitForLock(): Promise<void> {
+    return new Promise((resolve) => {
+      this.waiting ??= new Queue()
+      this.waiting.add(resolve)
+    })
+  }
+
+  /** An unknown outcome outranks every other failure, however it arrives: from a commit, or from a unit of work. */
+  private noteFailure(error: unknown): void {
+    const unknown = unknownOutcomeIn(error)
+    this.noteError(error)
+    if (unknown === undefined) return
+    this.state = this.state.lost
+    this.firstError = unknown
+    this.reason = unknown
+  }
+}
