@@ -39,12 +39,13 @@ describe('scope.fail()', () => {
     expect([(await ended()).error, stored]).toEqual([reason, []])
   })
 
-  it('stops a commit by hand, a unit of work and afterCommit', async () => {
+  it('stops a commit by hand, a running unit of work and afterCommit', async () => {
     const { get, stored, idle } = await serveHandler(
       writing(async ({ scope }) => {
         scope.afterCommit(() => stored.push('mail'))
+        const running = scope.runInScope((unit) => unit.resolve(Work).write('unit'))
         scope.fail()
-        const attempts = [scope.commit(), scope.runInScope((unit) => unit.resolve(Work).write('unit'))]
+        const attempts = [scope.commit(), running]
         return (await Promise.allSettled(attempts)).map(({ reason }) => reason.code)
       }),
     )
