@@ -6,7 +6,7 @@ import type {
   RawServerDefault,
   RouteGenericInterface,
 } from 'fastify'
-import type { StandardSchema } from '../../declare/settings.js'
+import type { StandardSchema } from './settings.js'
 
 type Flatten<T> = { [K in keyof T]: T[K] } & {}
 
