@@ -74,6 +74,7 @@ const CASES = [
     `${bin('jest/bin/jest.js')} --config jest/jest.config.js --selectProjects ${tool}`,
     /Tests: +1 passed/,
   ]),
+  ['what is left of the real @nestjs/common', tsc('typescript7', 'nestjs', 'nestjs'), /each leftover is reported/],
   ['import and require give one copy', `${node} one-copy.js`, /one copy/],
   [
     'a wiring mistake under fastify-cli',

@@ -23,6 +23,10 @@ export interface MethodRoute {
 export interface Annotations {
   prefix?: string
   options?: ControllerOptions | undefined
+  /** Those of an earlier `@Controller` on the same class. */
+  replacedOptions?: ControllerOptions[]
+  /** By method, then by position. A record that an older copy of the library has made lacks the optional fields. */
+  methodParameters?: Map<PropertyKey, Map<number, Dependency>>
   readonly parameters: Map<number, Dependency>
   readonly members: Member[]
   readonly routes: MethodRoute[]

@@ -1,11 +1,17 @@
 import 'reflect-metadata'
 import { invalidOption } from '../errors/wiring.js'
+import { obtain } from '../util/collections.js'
 import { type Annotations, annotate, type ControllerOptions, type RouteOptions } from './annotations.js'
-import type { Dependency } from './dependencies.js'
+import type { Dependency, Mistake, Resolved } from './dependencies.js'
 import type { RouteMethod } from './module.js'
+import type { CheckRequest, SchemaParts, TakesRequest } from './route-request.js'
 
 /** Works as a legacy and as a standard decorator. */
 export type Decorator = (target: object | undefined, context?: unknown, position?: unknown) => void
+
+/** A decorator that gives anything else is a compile error, whose first line quotes it. */
+// biome-ignore lint/suspicious/noConfusingVoidType: the compiler demands `void` of a decorator
+type Fits = void
 
 interface Decorated {
   readonly annotations: Annotations
@@ -38,14 +44,48 @@ export function Injectable(): Decorator {
   }
 }
 
-/** Names the dependency of a constructor parameter or a field, or those of a method to call after construction. */
-export function Inject(dependency: Dependency, ...others: Dependency[]): Decorator {
-  return (target, context, position) => {
+/** What a parameter's decorator gives: `void`, unless the method cannot take a `T` there. */
+type CheckParameter<T, Target, Name, Position> = Position extends number
+  ? Name extends keyof Target
+    ? Target[Name] extends (...args: infer P) => unknown
+      ? `${Position}` extends keyof P
+        ? [T] extends [P[Position]]
+          ? Fits
+          : Mistake<'what @Inject names does not fit this parameter'>
+        : Fits
+      : Fits
+    : Fits
+  : Fits
+
+/** What {@link Inject} gives. On a method's parameter, the compiler checks that this takes a `T`. */
+export type InjectDecorator<T> = <Target extends object | undefined, const Name = unknown, const Position = unknown>(
+  target: Target,
+  context?: Name,
+  position?: Position,
+) => CheckParameter<T, Target, Name, Position>
+
+/**
+ * Names the dependency of a constructor's parameter, of a field, or of a route handler's parameter after `request` and
+ * `reply`. On a method it lists them all: a handler receives them after `reply`, and any other method is called with
+ * them after construction.
+ * @example show(request: FastifyRequest, reply: FastifyReply, @Inject(User) user: User) { … }
+ */
+export function Inject<D extends Dependency>(dependency: D, ...others: Dependency[]): InjectDecorator<Resolved<D>> {
+  const decorator: Decorator = (target, context, position) => {
     const { annotations, name, isMethod } = decorated(target, context, position)
     if (typeof position !== 'number') annotations.members.push({ name, call: isMethod, deps: [dependency, ...others] })
     else if (name === undefined) annotations.parameters.set(position, dependency)
-    else throw invalidOption(`@Inject for the method ${String(name)}`, 'on the method, listing all its dependencies')
+    else if (position < 2) {
+      const expected =
+        "on a parameter after request and reply if the method is a route's handler, " +
+        'and otherwise on the method, listing all its dependencies'
+      throw invalidOption(`@Inject for the method ${String(name)}`, expected)
+    } else {
+      annotations.methodParameters ??= new Map()
+      obtain(annotations.methodParameters, name, () => new Map()).set(position, dependency)
+    }
   }
+  return decorator as InjectDecorator<Resolved<D>>
 }
 
 /**
@@ -54,33 +94,48 @@ export function Inject(dependency: Dependency, ...others: Dependency[]): Decorat
  */
 export function Controller(prefix = '', options?: ControllerOptions): Decorator {
   return (target, context) => {
-    Object.assign(decorated(target, context, undefined).annotations, { prefix, options })
+    const { annotations } = decorated(target, context, undefined)
+    if (annotations.options) annotations.replacedOptions = [...(annotations.replacedOptions ?? []), annotations.options]
+    Object.assign(annotations, { prefix, options })
   }
 }
 
-/** A legacy or standard decorator for a method that takes the dependencies `D` after `request` and `reply`. */
-export interface InjectingDecorator<D extends readonly Dependency[]> {
-  (target: object, name: string | symbol, descriptor: { readonly value?: RouteMethod<D> }): void
-  (method: RouteMethod<D>, context: { readonly kind: 'method' }): void
+/** A legacy or standard decorator for a method whose request fits the schema `S`. */
+export type HandlerDecorator<S = unknown> = <Request = unknown>(
+  target: TakesRequest<Request> | object | undefined,
+  context?: unknown,
+  descriptor?: { readonly value?: TakesRequest<Request> } | NonNullable<unknown> | null,
+) => CheckRequest<Request, S, Fits>
+
+/** A {@link HandlerDecorator} for a method that takes the dependencies `D` after `request` and `reply`. */
+export interface InjectingDecorator<D extends readonly Dependency[], S = unknown> {
+  <Request = unknown>(
+    target: object,
+    name: string | symbol,
+    descriptor: { readonly value?: RouteMethod<D> } & ({ readonly value?: TakesRequest<Request> } | object),
+  ): CheckRequest<Request, S, Fits>
+  <Request = unknown>(
+    method: RouteMethod<D> & (TakesRequest<Request> | object),
+    context: { readonly kind: 'method' },
+  ): CheckRequest<Request, S, Fits>
 }
 
 /** Serves a controller's method at `path`, with Fastify's own route options and `inject`. */
 export interface RouteDecorator {
-  <const D extends readonly Dependency[]>(
+  <const D extends readonly Dependency[], S = unknown>(
     path: string,
-    options: RouteOptions<D> & { readonly inject: D },
-  ): InjectingDecorator<D>
-  (path?: string, options?: ControllerOptions): Decorator
+    options: RouteOptions<D> & { readonly inject: D; readonly schema?: SchemaParts<S> },
+  ): InjectingDecorator<D, S>
+  <S = unknown>(path?: string, options?: ControllerOptions & { readonly schema?: SchemaParts<S> }): HandlerDecorator<S>
 }
 
-const routeFor =
-  (method: string): RouteDecorator =>
-  (path: unknown = '', options: RouteOptions = {}): Decorator =>
-  (target, context, position) => {
-    const { annotations, name } = decorated(target, context, position)
-    if (typeof path !== 'string') throw invalidOption(`The path of the route ${String(name)}`, 'a string')
-    annotations.routes.push({ method, path, handler: name, options })
-  }
+const routeFor = (method: string): RouteDecorator =>
+  ((path: unknown = '', options: RouteOptions = {}): Decorator =>
+    (target, context, position) => {
+      const { annotations, name } = decorated(target, context, position)
+      if (typeof path !== 'string') throw invalidOption(`The path of the route ${String(name)}`, 'a string')
+      annotations.routes.push({ method, path, handler: name, options })
+    }) as RouteDecorator
 
 /** Serves a controller's method for GET: `@Get(path?, options?)`. */
 export const Get: RouteDecorator = routeFor('GET')

@@ -57,14 +57,14 @@ export type ResolvedList<D extends readonly unknown[]> = { -readonly [I in keyof
 export type DependenciesFor<P extends readonly unknown[]> = P extends unknown
   ? number extends P['length']
     ? EachDependency<P>
-    : readonly [...EachDependency<P>, extra?: NoSuchParameter]
+    : readonly [...EachDependency<P>, extra?: Mistake<'the list is longer than the parameters'>]
   : never
 
 type EachDependency<P extends readonly unknown[]> = { readonly [I in keyof P]: Dependency<P[I]> }
 
-/** Nothing has this type. It puts its name in the compiler's error for a list that is too long. */
-interface NoSuchParameter {
-  readonly 'the list is longer than the parameters': never
+/** Nothing has this type. It puts its message in the compiler's error. */
+export interface Mistake<Message extends string> {
+  readonly mistake: Message
 }
 
 /** An instance in a nested scope of its own. If not ended early, that scope commits and ends with its parent. */

@@ -15,25 +15,23 @@ export type ArgumentsOf<C> = C extends {
     ? P
     : never
 
+/** A class whose `static inject` is a `List`. Otherwise the first line of the compiler's error has the message. */
+export interface StaticInject<_Message extends string, List> {
+  readonly inject: List
+}
+
 /** Without `as const` the compiler forgets a list's order, so such a list passes only where no order could be wrong. */
 type InAnyOrder<P extends readonly unknown[], Element> = false extends {
   [I in keyof P]-?: [Element] extends [Dependency<P[I]>] ? true : false
 }[number]
-  ? DependenciesFor<P> & AddAsConstToStaticInject
+  ? never
   : readonly Element[]
-
-/** Nothing has this type. It puts the remedy in the compiler's error. */
-interface AddAsConstToStaticInject {
-  readonly 'the order of the list is unknown': never
-}
 
 /** Demands that a class's `static inject`, if it has one, fits its constructor. */
 export type CheckInject<C> = C extends { readonly inject: infer List extends readonly unknown[] } & Constructor
-  ? {
-      readonly inject: number extends List['length']
-        ? InAnyOrder<ArgumentsOf<C>, List[number]> | DependenciesFor<ArgumentsOf<C>>
-        : DependenciesFor<ArgumentsOf<C>>
-    }
+  ? number extends List['length']
+    ? StaticInject<'needs `as const`', InAnyOrder<ArgumentsOf<C>, List[number]> | DependenciesFor<ArgumentsOf<C>>>
+    : StaticInject<"must match the constructor's parameters, in their order", DependenciesFor<ArgumentsOf<C>>>
   : unknown
 
 /**

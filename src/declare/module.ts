@@ -1,13 +1,15 @@
 import type { FastifyInstance, HTTPMethods } from 'fastify'
 import { markAsOurs } from '../errors/copies.js'
+import { recordLocation } from '../errors/locations.js'
 import { invalidOption } from '../errors/wiring.js'
 import type { RouteOptions } from './annotations.js'
 import type { AnyBinding } from './binding.js'
 import type { Callable } from './binding-data.js'
-import type { Dependency, ResolvedList } from './dependencies.js'
+import type { Dependency, Mistake, ResolvedList } from './dependencies.js'
 import type { CheckInject } from './inject-list.js'
 import type { Interceptor } from './interception.js'
 import type { Class, InstanceOf, Key } from './keys.js'
+import type { CheckRequest, SchemaParts, TakesRequest } from './route-request.js'
 
 /**
  * What `binds` holds: bindings, interception rules, and lists of them. The empty tuple has the compiler read a
@@ -135,7 +137,9 @@ export function servicesOf(module: Module): Module {
 export function defineModule<const C extends readonly Class[] = []>(
   options: ModuleOptions<C & { readonly [I in keyof C]: CheckInject<C[I]> }>,
 ): Module {
-  return new Module(options)
+  const module = new Module(options)
+  recordLocation(module, defineModule)
+  return module
 }
 
 type MethodName<T> = { [M in keyof T]: T[M] extends (...args: never) => unknown ? M : never }[keyof T] &
@@ -153,7 +157,14 @@ type CheckRouteInject<Method, D extends readonly Dependency[]> = D extends reado
   ? unknown
   : Method extends RouteMethod<D>
     ? unknown
-    : { readonly inject: { readonly 'does not fit the parameters after request and reply': never } }
+    : Mistake<"the option inject does not match the method's parameters after request and reply">
+
+/** Demands that the method's request fits the route's schema. */
+type CheckSchema<Method, S> = unknown extends S
+  ? unknown
+  : Method extends TakesRequest<infer Request>
+    ? CheckRequest<Request, S, unknown>
+    : unknown
 
 /**
  * Serves a controller's method, without decorators.
@@ -163,12 +174,13 @@ export function route<
   C extends Class,
   M extends MethodName<InstanceOf<C>> = MethodName<InstanceOf<C>>,
   const D extends readonly Dependency[] = [],
+  S = unknown,
 >(
   method: HTTPMethods | readonly HTTPMethods[],
   path: string,
   controller: C & CheckInject<C>,
-  handler: M,
-  options?: RouteOptions<D> & NoInfer<CheckRouteInject<InstanceOf<C>[M], D>>,
+  handler: M & NoInfer<CheckSchema<InstanceOf<C>[M], S>>,
+  options?: RouteOptions<D> & { readonly schema?: SchemaParts<S> } & NoInfer<CheckRouteInject<InstanceOf<C>[M], D>>,
 ): Route {
   return new Route(method, path, controller, handler, options ?? {})
 }

@@ -6,6 +6,7 @@ import type {
   RawServerDefault,
   RouteGenericInterface,
 } from 'fastify'
+import type { Mistake } from './dependencies.js'
 import type { StandardSchema } from './settings.js'
 
 type Flatten<T> = { [K in keyof T]: T[K] } & {}
@@ -41,7 +42,7 @@ type JsonTypeOf<S> = S extends { readonly const: infer Value }
 type TypeOf<S> = S extends StandardSchema<infer T> ? T : S extends { readonly static: infer T } ? T : JsonTypeOf<S>
 
 /** Reads Standard Schemas, and the common part of TypeBox and `as const` JSON Schema. The rest is `unknown`. */
-interface PlainTypeProvider extends FastifyTypeProvider {
+export interface PlainTypeProvider extends FastifyTypeProvider {
   readonly validator: TypeOf<this['schema']>
   readonly serializer: TypeOf<this['schema']>
 }
@@ -54,3 +55,41 @@ export type RouteRequest<
   Schema extends FastifySchema = FastifySchema,
   Provider extends FastifyTypeProvider = PlainTypeProvider,
 > = FastifyRequest<RouteGenericInterface, RawServerDefault, RawRequestDefaultExpression, Schema, Provider>
+
+/** A method, as far as the compiler needs it to infer the type of its request. */
+export type TakesRequest<Request> = (request: Request, ...rest: never) => unknown
+
+/** Infers a schema part by part, so that one whose own type is generic counts as unknown. */
+export type SchemaParts<S> = { readonly [Part in keyof S]: S[Part] } | object
+
+type RequestPart = 'body' | 'querystring' | 'params' | 'headers'
+
+/**
+ * The parts that both schemas describe, and of which neither type fits the other. The rest may work: a route can
+ * validate more than its method reads, or less, and its controller's schema can add a part.
+ */
+type Conflicts<Expected, S> = {
+  [Part in RequestPart]: Expected extends { readonly [P in Part]: infer Read }
+    ? S extends { readonly [P in Part]: infer Validated }
+      ? [TypeOf<Validated>] extends [TypeOf<Read>]
+        ? never
+        : [TypeOf<Read>] extends [TypeOf<Validated>]
+          ? never
+          : Part
+      : never
+    : never
+}[RequestPart]
+
+type SchemaOf<Request> =
+  Request extends FastifyRequest<infer _Route, infer _Server, infer _Raw, infer Schema, infer _Provider>
+    ? Schema
+    : unknown
+
+/** `Otherwise`, unless a method's `Request` is typed from a schema that contradicts its route's schema `S`. */
+export type CheckRequest<Request, S, Otherwise> = unknown extends Request
+  ? Otherwise
+  : unknown extends S
+    ? Otherwise
+    : [Conflicts<SchemaOf<Request>, S>] extends [never]
+      ? Otherwise
+      : Mistake<`the method's RouteRequest does not match the ${Conflicts<SchemaOf<Request>, S>} in its route's schema`>

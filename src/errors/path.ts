@@ -1,3 +1,4 @@
+import { concerning, type Named } from './locations.js'
 import { type ErrorCode, ScopesError } from './scopes-error.js'
 
 /** One line of a drawn dependency path. */
@@ -5,6 +6,8 @@ export interface PathStep {
   readonly name: string
   readonly lifetime: string
   readonly module?: string | undefined
+  /** That module itself, whose file and line the boot report gives. */
+  readonly home?: Named | undefined
 }
 
 const SHOWN_AT_EACH_END = 6
@@ -30,5 +33,6 @@ function draw(steps: readonly PathStep[]): string {
 /** An error in the house style: what is wrong, the path to it, the fix. */
 export function fault(code: ErrorCode, what: string, steps: readonly PathStep[], fix: string): ScopesError {
   const parts = steps.length > 0 ? [what, draw(steps), fix] : [what, fix]
-  return new ScopesError(code, parts.join('\n\n'), { path: steps.map((step) => step.name) })
+  const error = new ScopesError(code, parts.join('\n\n'), { path: steps.map((step) => step.name) })
+  return concerning(error, ...steps.map((step) => step.home))
 }

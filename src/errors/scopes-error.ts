@@ -11,6 +11,7 @@ type Reason =
   | 'TOO_LARGE'
   | 'TWO_COPIES'
   | 'UNGUARDED'
+  | 'NESTJS'
   | 'BOOT_TIMEOUT'
   | 'FAILED'
   | 'COMMIT_UNKNOWN'
@@ -44,6 +45,7 @@ type Reason =
 /** The stable code of a {@link ScopesError}. */
 export type ErrorCode = `FST_SCOPES_${Reason}`
 
+/** What a {@link ScopesError} is made with, besides its code and message. */
 export interface ErrorDetails {
   readonly path?: readonly string[]
   readonly problems?: readonly ScopesError[]

@@ -195,7 +195,10 @@ const MISUSES = {
   persistLifetime: ['has .persist() but is not per session', 'Add .perSession().'],
   notFresh: ['is not built by the container, so there can be no new one', 'Depend on it directly.'],
   notGeneric: ['uses TYPE_ARGUMENT but is not a generic key', 'Bind a key made by genericToken().'],
-  notController: ['is listed in controllers but has no routes', 'Decorate a method with @Get, or use route().'],
+  notController: [
+    'is listed in controllers but has no routes',
+    'Decorate a method with the @Get of fastify-scopes, or use route().',
+  ],
   noMethod: ['has no method of the name that its route gives', 'Name a method of the class.'],
 } as const
 

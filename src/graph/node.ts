@@ -1,6 +1,7 @@
 import type { BindingData, Member, Persistence } from '../declare/binding-data.js'
 import type { Deferral } from '../declare/dependencies.js'
 import type { Key } from '../declare/keys.js'
+import type { Module } from '../declare/module.js'
 import type { ScopeKind } from '../declare/scope-kinds.js'
 import type { PathStep } from '../errors/path.js'
 import type { Provider } from './collect/provider.js'
@@ -109,10 +110,17 @@ export class PlanNode {
   }
 }
 
+export const stepIn = (module: Module, name: string, lifetime: string): PathStep => ({
+  name,
+  lifetime,
+  module: module.name,
+  home: module,
+})
+
 export function stepOf({ label, data, module }: Provider, lifetime: PlannedLifetime): PathStep {
   const { type } = data.source
   const passive = type === 'alias' || type === 'supplied' || (type === 'value' && data.lifetime === undefined)
-  return { name: label, lifetime: passive ? type : captionOf(lifetime), module: module.name }
+  return stepIn(module, label, passive ? type : captionOf(lifetime))
 }
 
 export const stepsOf = (nodes: readonly PlanNode[]): PathStep[] => nodes.flatMap((node) => node.step ?? [])

@@ -1,7 +1,8 @@
 import type { Dependency } from '../declare/dependencies.js'
-import { type Class, type Key, nameOf } from '../declare/keys.js'
+import { type Key, nameOf } from '../declare/keys.js'
 import { MODULE_HOOKS, Module, type ModuleHook, type Route } from '../declare/module.js'
 import { checkSessionOptions, type ScopeKind, SESSION } from '../declare/scope-kinds.js'
+import { concerning, withLocations } from '../errors/locations.js'
 import type { PathStep } from '../errors/path.js'
 import type { ScopesError } from '../errors/scopes-error.js'
 import { isRefused } from '../errors/strictness.js'
@@ -12,16 +13,17 @@ import { checkGuards } from './check/guards.js'
 import { checkLifetimes } from './check/lifetimes.js'
 import { identityOf, Problems } from './check/problems.js'
 import { checkStructure } from './check/structure.js'
-import { type RouteGroup, routesOf } from './collect/controllers.js'
+import type { RouteGroup } from './collect/controllers.js'
 import { joinPaths, layOut, modulesOf, type Served } from './collect/layout.js'
 import { argumentsOf, checkAbstract, type Wanted } from './collect/recipe.js'
+import { collectRoutes } from './collect/routes.js'
 import { hooksIn, RouteTable } from './describe/route-table.js'
 import type { Within } from './lifetimes.js'
 import { BindingLookup } from './link/binding-lookup.js'
 import { BUILT_INS, Linker } from './link/linker.js'
 import { Nodes } from './link/nodes.js'
 import { siteIn } from './link/site.js'
-import { listOp, type PlanNode } from './node.js'
+import { listOp, type PlanNode, stepIn } from './node.js'
 import type { GraphOptions } from './options.js'
 
 /** The whole application as one flat, checked graph. Making it constructs nothing. */
@@ -30,7 +32,7 @@ export class Plan {
   readonly modules: readonly Module[]
   readonly lookup: BindingLookup
   readonly served: Served
-  readonly routeGroups = new Map<Module, readonly RouteGroup[]>()
+  readonly routeGroups: ReadonlyMap<Module, readonly RouteGroup[]>
   /** What a route of a module resolves: its controller, or a list of that and the route's own dependencies. */
   readonly routeNodes = new Map<Module, Map<Route, PlanNode>>()
   readonly routes = new RouteTable()
@@ -60,6 +62,7 @@ export class Plan {
     this.#linker = new Linker(this.lookup, this.#nodes, options, this.#problems)
     this.served = layOut(root)
 
+    this.routeGroups = collectRoutes(this.modules, this.lookup, this.#problems)
     this.#addRoutes()
     for (const module of this.modules) {
       for (const field of MODULE_HOOKS) {
@@ -92,7 +95,7 @@ export class Plan {
   }
 
   warn(warnings: readonly ScopesError[]): void {
-    for (const warning of warnings) obtain(this.#warnings, identityOf(warning), () => warning)
+    for (const warning of warnings) obtain(this.#warnings, identityOf(warning), () => withLocations(warning))
   }
 
   /** Adds a handler's or hook's dependency list during boot. Its faults join the one report. */
@@ -132,11 +135,11 @@ export class Plan {
   }
 
   throwFaults(): void {
-    if (this.#faults.length > 0) throw invalidGraph(this.#faults)
+    if (this.#faults.length > 0) throw invalidGraph(this.#faults.map(withLocations))
   }
 
   #list(label: string, module: Module, wanted: readonly Wanted[]): PlanNode {
-    const node = this.#nodes.create(listOp(wanted.length), [], { name: label, lifetime: '', module: module.name })
+    const node = this.#nodes.create(listOp(wanted.length), [], stepIn(module, label, ''))
     for (const dep of this.#linker.list(wanted, siteIn(module, node))) this.#nodes.attach(node, dep)
     return node
   }
@@ -150,7 +153,7 @@ export class Plan {
   #routeNode(module: Module, { controller, handler, options: { inject } }: Route): PlanNode {
     const label = `${nameOf(controller)}.${String(handler)}`
     if (inject !== undefined && !Array.isArray(inject)) {
-      this.#problems.add(wrongEntry(`the option inject of ${label}`, 'a dependency list', inject))
+      this.#problems.add(concerning(wrongEntry(`the option inject of ${label}`, 'a dependency list', inject), module))
     }
     if (!Array.isArray(inject)) return this.#linker.link(controller, siteIn(module))
     // The list follows `request` and `reply`.
@@ -162,11 +165,6 @@ export class Plan {
 
   #addRoutes(): void {
     const routesIn = (module: Module): Route[] => (this.routeGroups.get(module) ?? []).flatMap(({ routes }) => routes)
-    for (const module of this.modules) {
-      this.routeGroups.set(module, routesOf(module, this.#problems))
-      const controllers = new Set<Class>(routesIn(module).map((route) => route.controller))
-      for (const controller of controllers) this.lookup.addController(module, controller)
-    }
     for (const module of this.modules) {
       this.routeNodes.set(module, new Map(routesIn(module).map((route) => [route, this.#routeNode(module, route)])))
     }

@@ -14,8 +14,8 @@ const pages = [
   ...readdirSync(join(root, 'docs'), { recursive: true }).map((file) => `docs/${file}`),
 ].filter((file) => file.endsWith('.md'))
 const programOf = (page) => [...read(page).matchAll(/^```ts\n(.*?)^```/gms)].map(([, code]) => code).join('\n')
-// The integration tests run the pages of their folder. The toolchain tests run the blocks that name a file.
-const programs = pages.filter((page) => !page.includes('integrations') && programOf(page))
+// The integration, data-layer and PostgreSQL tests run the pages that need servers. The toolchain tests run the blocks that name a file.
+const programs = pages.filter((page) => !/integrations|database-recipes|postgres/.test(page) && programOf(page))
 
 describe('the snippets of', () => {
   let folder

@@ -61,7 +61,7 @@ describe('the boot report', () => {
     const [problem] = await problemsOf(
       defineModule({ name: 'reports', imports: [orders], binds: [made(Cache, Orders).singleton()] }),
     )
-    expect(problem.message).toBe(
+    expect(problem.message.replace(/\n\nModule reports is defined.*/s, '')).toBe(
       [
         'ReportCache (singleton) would keep Transaction (per request) after its request ends.',
         '',
@@ -79,7 +79,7 @@ describe('the boot report', () => {
     const user = (imports, key) =>
       defineModule({ name: 'user', imports, binds: [made(C, key)], routes: [routeModule('/x', home)] })
     expect((await problemsOf(user([home], A)))[0].message).toMatch(
-      /bound in module home, but is not exported.*exports of home\.$/s,
+      /bound in module home, but is not exported.*exports of home\.$/ms,
     )
     expect((await problemsOf(user([], B)))[0].message).toMatch(/Add home to the imports of user/)
   })

@@ -17,7 +17,7 @@ import type {
 } from 'fastify'
 import type { Dependency, ResolvedList } from '../../declare/dependencies.js'
 import { invalidOption } from '../../errors/wiring.js'
-import type { Step } from '../instrumentation/functions.js'
+import type { AnyFunction } from '../instrumentation/functions.js'
 import { errorHandlerFor, hookFor, injectedHandler } from './invoke.js'
 
 function checked(name: string, deps: readonly Dependency[], fn: unknown): readonly Dependency[] {
@@ -54,7 +54,7 @@ export function injected<
     ) => ReturnType<RouteHandlerMethod<Server, RawRequest, RawReply, Route, Config, Schema, Provider, Logger>>
   >,
 ): RouteHandlerMethod<Server, RawRequest, RawReply, Route, Config, Schema, Provider, Logger> {
-  return injectedHandler(checked('injected', deps, handler), handler as Step, 0) as never
+  return injectedHandler(checked('injected', deps, handler), handler as AnyFunction, 0) as never
 }
 
 /**
@@ -88,7 +88,7 @@ export function injectedHook<
   request: FastifyRequest<Route, Server, RawRequest, Schema, Provider, Config, Logger>,
   reply: FastifyReply<Route, Server, RawRequest, RawReply, Config, Schema, Provider>,
 ) => Promise<unknown> {
-  return hookFor(checked('injectedHook', deps, hook), hook as Step) as never
+  return hookFor(checked('injectedHook', deps, hook), hook as AnyFunction) as never
 }
 
 /**
@@ -103,5 +103,5 @@ export function injectedErrorHandler<const D extends readonly Dependency[], Fail
     ...args: [...ResolvedList<D>, error: Failure, request: FastifyRequest, reply: FastifyReply]
   ) => unknown,
 ): (error: Failure, request: FastifyRequest, reply: FastifyReply) => void {
-  return errorHandlerFor(checked('injectedErrorHandler', deps, handler), handler as Step)
+  return errorHandlerFor(checked('injectedErrorHandler', deps, handler), handler as AnyFunction)
 }

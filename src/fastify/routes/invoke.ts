@@ -6,7 +6,7 @@ import type { Dependency } from '../../declare/dependencies.js'
 import { untrackedRoute } from '../../errors/running.js'
 import type { ScopeState } from '../../scope/state.js'
 import { isThenable } from '../../util/promises.js'
-import { type Step, withPropertiesOf } from '../instrumentation/functions.js'
+import { type AnyFunction, withPropertiesOf } from '../instrumentation/functions.js'
 import { declaring, injections, type ResolveAndInvoke, type Use } from '../instrumentation/injection.js'
 import { isForSocket } from '../instrumentation/steps.js'
 import { routeName } from '../lifecycle/plugin-state.js'
@@ -43,13 +43,13 @@ function withResolved(
 }
 
 /** Other plugins read the name and the properties of `original` from its wrapper. */
-export function named(original: unknown, wrapper: Step): Step {
+export function named(original: unknown, wrapper: AnyFunction): AnyFunction {
   if (typeof original !== 'function') return wrapper
   return withPropertiesOf(original, wrapper, original.name === '' ? ['length', 'name'] : ['length'])
 }
 
-export function handlerFor({ entryIn, use }: ResolveAndInvoke): Step {
-  const handler: Step = function (...args) {
+export function handlerFor({ entryIn, use }: ResolveAndInvoke): AnyFunction {
+  const handler: AnyFunction = function (...args) {
     const forSocket = isForSocket(args[0], args[1])
     const scope = scopeOf(args[forSocket ? 1 : 0] as FastifyRequest)
     // One that returns nothing will reply from a callback; a promise of nothing would have Fastify reply now.
@@ -59,7 +59,7 @@ export function handlerFor({ entryIn, use }: ResolveAndInvoke): Step {
 }
 
 /** A handler that gets `deps` before Fastify's arguments or, for the option `inject`, after `request` and `reply`. */
-export function injectedHandler(deps: readonly Dependency[], fn: Step, position: 0 | 2): Step {
+export function injectedHandler(deps: readonly Dependency[], fn: AnyFunction, position: 0 | 2): AnyFunction {
   const resolveAndInvoke: ResolveAndInvoke = {
     entryIn: (view) => view.entry(deps, 'the handler'),
     use: (values, self, args) => fn.apply(self, args.toSpliced(position, 0, ...(values as unknown[]))),
@@ -69,9 +69,9 @@ export function injectedHandler(deps: readonly Dependency[], fn: Step, position:
   return named(fn, handler)
 }
 
-export function errorHandlerFor(deps: readonly Dependency[], fn: Step, view?: ModuleView): Step {
+export function errorHandlerFor(deps: readonly Dependency[], fn: AnyFunction, view?: ModuleView): AnyFunction {
   const use: Use = (values, self, args) => fn.call(self, ...(values as unknown[]), ...args)
-  const errorHandler: Step = function (...args) {
+  const errorHandler: AnyFunction = function (...args) {
     const scope = scopeOf(args[1] as FastifyRequest)
     const entry = (view ?? (scope.view as ModuleView)).entry(deps, 'the error handler')
     return withResolved(entry, scope, use, this, args, args[2])
@@ -80,9 +80,9 @@ export function errorHandlerFor(deps: readonly Dependency[], fn: Step, view?: Mo
   return named(fn, errorHandler)
 }
 
-export function hookFor(deps: readonly Dependency[], fn: Step, view?: ModuleView): Step {
-  const hook: Step = function (...args) {
-    const done = typeof args.at(-1) === 'function' ? (args.pop() as Step) : undefined
+export function hookFor(deps: readonly Dependency[], fn: AnyFunction, view?: ModuleView): AnyFunction {
+  const hook: AnyFunction = function (...args) {
+    const done = typeof args.at(-1) === 'function' ? (args.pop() as AnyFunction) : undefined
     const [request, reply] = args as [FastifyRequest, FastifyReply | undefined]
     const scope = scopeOf(request)
     const context = (request as Tracked)[REQUEST_CONTEXT]

@@ -2,9 +2,10 @@ import type { FastifyInstance, HTTPMethods } from 'fastify'
 import type { Entry } from '../../compile/entry.js'
 import type { RootContainer } from '../../container/container.js'
 import type { Module, Route } from '../../declare/module.js'
+import { methodOf } from '../../graph/collect/handlers.js'
 import type { Served } from '../../graph/collect/layout.js'
 import type { PlanNode } from '../../graph/node.js'
-import type { Step } from '../instrumentation/functions.js'
+import type { AnyFunction } from '../instrumentation/functions.js'
 import { injections, type Use } from '../instrumentation/injection.js'
 import { PLACE, type Placed } from '../lifecycle/plugin-state.js'
 import { bootStep } from './boot-step.js'
@@ -12,12 +13,14 @@ import { handlerFor, named } from './invoke.js'
 
 const withSlash = (path: string): string => (path.startsWith('/') || path === '*' ? path : `/${path}`)
 
-function controllerHandler(container: RootContainer, module: Module, route: Route): Step {
+function controllerHandler(container: RootContainer, module: Module, route: Route): AnyFunction {
   const { controller, handler: name, options } = route
   const node = container.plan.routeNodes.get(module)?.get(route) as PlanNode
   const call: Use = (instance, _self, args) => {
-    const methods = instance as Record<string | symbol, Step>
-    return args.length === 2 ? (methods[name] as Step)(args[0], args[1]) : (methods[name] as Step)(...args)
+    const methods = instance as Record<string | symbol, AnyFunction>
+    return args.length === 2
+      ? (methods[name] as AnyFunction)(args[0], args[1])
+      : (methods[name] as AnyFunction)(...args)
   }
   const callWithOwn: Use = (values, self, args) =>
     call((values as unknown[])[0], self, args.toSpliced(2, 0, ...(values as unknown[]).slice(1)))
@@ -29,12 +32,7 @@ function controllerHandler(container: RootContainer, module: Module, route: Rout
   const resolveAndInvoke = { entryIn, use: options.inject === undefined ? call : callWithOwn }
   const handler = handlerFor(resolveAndInvoke)
   injections.set(handler, { declare: () => node, resolveAndInvoke })
-  // A method may be a field or an accessor, which no prototype gives without an instance.
-  let method: unknown
-  for (let next = controller.prototype as object | null; next !== null; next = Object.getPrototypeOf(next)) {
-    method ??= Object.getOwnPropertyDescriptor(next, name)?.value
-  }
-  return named(method, Object.defineProperty(handler, 'name', { value: String(name) }))
+  return named(methodOf(controller, name), Object.defineProperty(handler, 'name', { value: String(name) }))
 }
 
 function addRoute(context: FastifyInstance, container: RootContainer, module: Module, route: Route): void {

@@ -96,16 +96,22 @@ export function parametersOf(
   return []
 }
 
+export const hasDecoratedRoute = (type: Class | undefined, name: PropertyKey): boolean =>
+  type !== undefined &&
+  lineage(type).some((next) => annotationsOf(next)?.routes.some(({ handler }) => handler === name))
+
 /** The properties and methods to inject, base classes first. A later word on one name replaces an earlier. */
 export function membersOf(
   type: Class | undefined,
   listed: readonly Member[],
   options: GraphOptions,
+  isHandler = (name: PropertyKey): boolean => hasDecoratedRoute(type, name),
 ): readonly Member[] {
   const members = (type === undefined ? [] : lineage(type).reverse()).flatMap((next): Member[] => {
     const { properties = {}, methods = {} } = options.injectionPoints?.(next) ?? {}
     return [
-      ...(annotationsOf(next)?.members ?? []),
+      // What `@Inject` lists on a handler is for its route.
+      ...(annotationsOf(next)?.members ?? []).filter(({ name, call }) => !(call && isHandler(name))),
       ...Reflect.ownKeys(properties).map((name) => ({ name, call: false, deps: [properties[name]] }) as Member),
       ...Reflect.ownKeys(methods).map((name) => ({ name, call: true, deps: methods[name] }) as Member),
     ]

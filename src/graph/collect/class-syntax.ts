@@ -82,3 +82,28 @@ export function hidesParameters(fn: object): boolean {
 /** An abstract class whose members are all abstract compiles to this. */
 export const isEmptyClass = (type: Class): boolean =>
   isClassSyntax(type) && inside(syntaxOf(type)?.at(-1), '}')?.length === 0
+
+function assigns(pieces: readonly Piece[], name: string): boolean {
+  return pieces.some((piece, index) => {
+    const [before, after, third] = [pieces[index - 1], pieces[index + 1], pieces[index + 2]]
+    const isAssigned = after === '=' ? third !== '=' : after === third && pieces[index + 3] === '='
+    if (typeof piece === 'string') return piece === name && before === '.' && isAssigned
+    if (piece.closer === ']' && before === 'this' && isAssigned) return true
+    // As in `Object.assign(this, …)`, and in the helpers with which compilers define fields.
+    const [first, comma, key] = piece.pieces
+    const isOtherName = typeof key === 'string' && /^["']/.test(key) && key.slice(1, -1) !== name
+    return (piece.closer === ')' && first === 'this' && comma === ',' && !isOtherName) || assigns(piece.pieces, name)
+  })
+}
+
+/** False only where a class neither declares a field of this name, nor has code that could give an instance one. */
+export function mayAssignField(type: Class, name: string): boolean {
+  const members = inside(syntaxOf(type)?.at(-1), '}')
+  if (members === undefined) return true
+  const declares = (piece: Piece, index: number): boolean =>
+    typeof piece === 'string' &&
+    piece.replace(/^["']|["']$/g, '') === name &&
+    !/^(static|\.|=|>)$/.test(String(members[index - 1])) &&
+    inside(members[index + 1], ')') === undefined
+  return members.some(declares) || assigns(members, name)
+}

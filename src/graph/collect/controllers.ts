@@ -1,8 +1,10 @@
 import { annotationsOf, type ControllerOptions, type RouteOptions } from '../../declare/annotations.js'
 import { type Class, isClass, lineage, nameOf } from '../../declare/keys.js'
 import { Module, Mount, Route } from '../../declare/module.js'
-import { type Misuse, misuse, wrongEntry } from '../../errors/wiring.js'
+import { concerning } from '../../errors/locations.js'
+import { misuse, wrongEntry } from '../../errors/wiring.js'
 import type { Problems } from '../check/problems.js'
+import { stepIn } from '../node.js'
 
 /** Routes that share a controller's prefix. */
 export interface RouteGroup {
@@ -39,15 +41,16 @@ function merged(earlier: RouteOptions, later: RouteOptions): RouteOptions {
   return result
 }
 
+/** The options that one class gives to all its routes. */
+export const sharedOptionsOf = (type: Class): ControllerOptions[] =>
+  [
+    Object.hasOwn(type, 'routeOptions') ? (type as { routeOptions?: ControllerOptions }).routeOptions : undefined,
+    annotationsOf(type)?.options,
+  ].filter((options) => typeof options === 'object' && options !== null)
+
 /** The route with the options of its controller and of the classes that this extends. */
 function withControllerOptions(route: Route): Route {
-  const shared = lineage(route.controller)
-    .reverse()
-    .flatMap((type): (ControllerOptions | undefined)[] => [
-      Object.hasOwn(type, 'routeOptions') ? (type as { routeOptions?: ControllerOptions }).routeOptions : undefined,
-      annotationsOf(type)?.options,
-    ])
-    .filter((options) => typeof options === 'object' && options !== null)
+  const shared = lineage(route.controller).reverse().flatMap(sharedOptionsOf)
   if (shared.length === 0) return route
   return new Route(route.method, route.path, route.controller, route.handler, [...shared, route.options].reduce(merged))
 }
@@ -67,39 +70,31 @@ function decoratedRoutes(type: Class): RouteGroup {
   }
 }
 
-/** A module's own valid routes. */
+/** A module's own routes, as it declares them. */
 export function routesOf(module: Module, problems: Problems): RouteGroup[] {
   const position = (field: string, index: number): string =>
     `entry ${index + 1} in the ${field} of module ${module.name}`
-  const refuse = (kind: Misuse, name: string): void =>
-    problems.add(misuse(kind, [{ name, lifetime: 'controller', module: module.name }]))
+  const refuse = (at: string, expected: string, found: unknown): void =>
+    problems.add(concerning(wrongEntry(at, expected, found), module))
 
   const listed = module.routes.filter((entry, index): entry is Route => {
     const at = position('routes', index)
     if (entry instanceof Mount) {
-      if (!(entry.module instanceof Module)) problems.add(wrongEntry(`the module of ${at}`, 'a module', entry.module))
-    } else if (!(entry instanceof Route)) problems.add(wrongEntry(at, 'a route() or a routeModule()', entry))
-    else if (!isClass(entry.controller))
-      problems.add(wrongEntry(`the controller of ${at}`, 'a class', entry.controller))
-    else {
-      // A method may also be a field, which no prototype shows; its name is then in the source of the class.
-      const { controller, handler } = entry
-      const declares = (type: Class): boolean =>
-        new RegExp(`\\b${String(handler).replace(/\W/g, '\\$&')}\\b`).test(String(type))
-      if (handler in (controller.prototype as object) || lineage(controller).some(declares)) return true
-      refuse('noMethod', `${nameOf(controller)}.${String(handler)}`)
-    }
+      if (!(entry.module instanceof Module)) refuse(`the module of ${at}`, 'a module', entry.module)
+    } else if (!(entry instanceof Route)) refuse(at, 'a route() or a routeModule()', entry)
+    else if (!isClass(entry.controller)) refuse(`the controller of ${at}`, 'a class', entry.controller)
+    else return true
     return false
   })
 
   const groups = module.controllers.flatMap((type, index): RouteGroup[] => {
     if (!isClass(type)) {
-      problems.add(wrongEntry(position('controllers', index), 'a class', type))
+      refuse(position('controllers', index), 'a class', type)
       return []
     }
     const group = decoratedRoutes(type)
     if (group.routes.length === 0 && !listed.some((route) => route.controller === type))
-      refuse('notController', nameOf(type))
+      problems.add(misuse('notController', [stepIn(module, nameOf(type), 'controller')]))
     return [group]
   })
   return [...groups, { prefix: '', routes: listed }]

@@ -1,12 +1,16 @@
+import { annotationsOf } from '../../declare/annotations.js'
 import { type Callable, commits, type Member } from '../../declare/binding-data.js'
-import { type Class, isClass, lineage, nameOf, Token } from '../../declare/keys.js'
+import { type Class, isClass, type Key, lineage, nameOf, Token } from '../../declare/keys.js'
 import { SESSION } from '../../declare/scope-kinds.js'
+import { nestLeftover } from '../../errors/nestjs.js'
+import { handlerAsInjectionMethod, parameterOfNoRoute } from '../../errors/route-warnings.js'
 import { commitsWithoutLifetime, notAwaited, probablyAbstract } from '../../errors/warnings.js'
 import { type Misuse, misuse, wrongEntry } from '../../errors/wiring.js'
+import { leftOnService } from '../check/nestjs.js'
 import type { Problems } from '../check/problems.js'
 import { type Build, type Op, stepOf } from '../node.js'
 import type { GraphOptions } from '../options.js'
-import { membersOf, parametersOf, type Reporter } from './class-dependencies.js'
+import { hasDecoratedRoute, membersOf, parametersOf, type Reporter } from './class-dependencies.js'
 import { isEmptyClass } from './class-syntax.js'
 import type { Provider } from './provider.js'
 
@@ -68,7 +72,50 @@ export function checkAbstract(providers: Iterable<Provider>, problems: Problems)
   }
 }
 
-export function recipeOf(provider: Provider, options: GraphOptions, report: Reporter): Recipe {
+/** What the modules do with a class, besides binding it. */
+export interface Roles {
+  readonly handlers: ReadonlyMap<Key, ReadonlySet<PropertyKey>>
+  readonly moduleHooks: ReadonlyMap<unknown, ReadonlySet<string>>
+}
+
+/** What is injected into a new instance. A route's handler is never called for that. */
+function injectedMembers(provider: Provider, options: GraphOptions, roles: Roles, report: Reporter): readonly Member[] {
+  const { class: type, key, data, label } = provider
+  const types = type === undefined ? [] : lineage(type)
+  const handlers = [key, ...types].flatMap((one) => roles.handlers.get(one) ?? [])
+  const isHandler = (name: PropertyKey): boolean =>
+    handlers.some((names) => names.has(name)) || hasDecoratedRoute(type, name)
+  // A controller may have a method that only some applications give a route.
+  for (const next of handlers.length === 0 ? types : []) {
+    for (const name of annotationsOf(next)?.methodParameters?.keys() ?? []) {
+      if (!isHandler(name)) report.fault((path) => parameterOfNoRoute(`${label}.${String(name)}`, path))
+    }
+  }
+  return membersOf(type, data.members, options, isHandler).filter(({ name, call }) => {
+    if (!call || !isHandler(name)) return true
+    report.warn((path) => handlerAsInjectionMethod(`${label}.${String(name)}`, path))
+    return false
+  })
+}
+
+function warnOfNestJs(
+  provider: Provider,
+  members: readonly Member[],
+  options: GraphOptions,
+  roles: Roles,
+  report: Reporter,
+): void {
+  const { class: type, data } = provider
+  if (type === undefined) return
+  const hooks = new Set(provider.identities.flatMap((key) => [...(roles.moduleHooks.get(key) ?? [])]))
+  const isNamed = (owner: Class, index: number): boolean =>
+    options.injectionPoints?.(owner)?.parameters?.[index] !== undefined
+  for (const { kind, subject } of leftOnService(type, { data, members, isNamed, hooks })) {
+    report.warn((path) => nestLeftover(kind, subject, path))
+  }
+}
+
+export function recipeOf(provider: Provider, options: GraphOptions, roles: Roles, report: Reporter): Recipe {
   const { data, label } = provider
   const { source } = data
   const refuse = (kind: Misuse): void => report.fault((path) => misuse(kind, path))
@@ -77,7 +124,8 @@ export function recipeOf(provider: Provider, options: GraphOptions, report: Repo
     return { op: BROKEN, wanted: [] }
   }
   const build = (make: Build['make'], target: unknown, list: readonly unknown[], owner: string): Recipe => {
-    const members = membersOf(provider.class, data.members, options)
+    const members = injectedMembers(provider, options, roles, report)
+    warnOfNestJs(provider, members, options, roles, report)
     const external = data.external || source.type === 'value'
     const owns = !external && make !== 'lend' && !provider.intercepts
     const op: Build = { type: 'build', make, target, arity: list.length, members, callbacks: data, owns, external }

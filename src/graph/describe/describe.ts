@@ -9,6 +9,7 @@ import { outlivesRequests } from '../lifetimes.js'
 import type { PlanNode } from '../node.js'
 import type { Plan } from '../plan.js'
 
+/** One module in a {@link Description}. */
 export interface ModuleDescription {
   readonly id: number
   readonly name: string
@@ -18,6 +19,7 @@ export interface ModuleDescription {
   readonly mounts: { readonly prefix: string; readonly module: string }[]
 }
 
+/** One binding in a {@link Description}. */
 export interface BindingDescription {
   readonly id: number
   readonly name: string
@@ -32,6 +34,7 @@ export interface BindingDescription {
   readonly startTime?: number
 }
 
+/** One dependency in a {@link Description}. */
 export interface EdgeDescription {
   /** Ids of the consumer and of its dependency. */
   readonly from: number
@@ -40,6 +43,7 @@ export interface EdgeDescription {
   readonly kind: string
 }
 
+/** One route in a {@link Description}. */
 export interface RouteDescription {
   readonly method: string
   readonly url: string

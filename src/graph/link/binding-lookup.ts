@@ -1,8 +1,9 @@
 import { AnyBinding } from '../../declare/binding.js'
 import { type BindingData, bindingData } from '../../declare/binding-data.js'
 import { type Class, familyOf, genericOf, type Key, nameOf } from '../../declare/keys.js'
-import type { Module } from '../../declare/module.js'
+import { MODULE_HOOKS, type Module } from '../../declare/module.js'
 import { wrongEntry } from '../../errors/wiring.js'
+import { obtain } from '../../util/collections.js'
 import type { Problems } from '../check/problems.js'
 import { Layers } from '../collect/layers.js'
 import { inOrder, Provider } from '../collect/provider.js'
@@ -20,6 +21,10 @@ export class BindingLookup {
   readonly registry: Registry
   readonly visibility: Visibility
   readonly layers: Layers
+  /** By controller: its methods that handle a route. */
+  readonly handlers = new Map<Key, Set<PropertyKey>>()
+  /** By key: the kinds of module hook that depend on it. */
+  readonly moduleHooks = new Map<unknown, Set<string>>()
   readonly #fallbacks = new Map<Key, { data: BindingData; homes: Map<Module, Provider> } | undefined>()
   /** Boot is over, and nothing more is registered. */
   sealed = false
@@ -33,6 +38,12 @@ export class BindingLookup {
     this.registry = new Registry(modules, options, problems)
     this.visibility = new Visibility(modules, this.registry)
     this.layers = new Layers(this.registry, this.visibility)
+    for (const module of modules) {
+      for (const field of MODULE_HOOKS) {
+        for (const dependency of module[field]?.deps ?? [])
+          obtain(this.moduleHooks, dependency, () => new Set()).add(field)
+      }
+    }
   }
 
   /** Binds a controller per request, unless its module sees a binding of it. */

@@ -138,7 +138,7 @@ export class Nodes {
   #variantsOf(provider: Provider, firstNode: () => PlanNode | undefined): Variants {
     return obtain(this.#variants, provider, () => {
       this.#undo.push(() => this.#variants.delete(provider))
-      const recipe = recipeOf(provider, this.options, {
+      const recipe = recipeOf(provider, this.options, this.lookup, {
         fault: (describe) => this.problems.atFuture(firstNode, describe),
         warn: (describe) => this.problems.warnings.atFuture(firstNode, describe),
       })

@@ -1,0 +1,52 @@
+// Hooks that were written for a controller's routes, and that those routes do not get.
+import { annotationsOf, type ControllerOptions } from '../../declare/annotations.js'
+import { lineage, nameOf } from '../../declare/keys.js'
+import { type Drop, guardDropped } from '../../errors/route-warnings.js'
+import type { ScopesError } from '../../errors/scopes-error.js'
+import { sharedOptionsOf } from '../collect/controllers.js'
+import { classesOf, type Handled, handlerName } from '../collect/handlers.js'
+import { type PlannedHook, plannedHook } from '../describe/route-table.js'
+
+/** The hooks that can turn a request away before its handler runs. */
+const GUARDING = ['onRequest', 'preParsing', 'preValidation', 'preHandler'] as const
+
+const hooksOf = (options: ControllerOptions, hook: (typeof GUARDING)[number]): unknown[] => [options[hook] ?? []].flat()
+
+export function droppedGuards(handled: Handled): ScopesError[] {
+  const { route, module } = handled
+  const kept = new Set(GUARDING.flatMap((hook) => hooksOf(route.options, hook)))
+  const lost = (written: readonly ControllerOptions[]): PlannedHook[] =>
+    written.flatMap((options) =>
+      GUARDING.flatMap((hook) =>
+        hooksOf(options, hook).flatMap((fn) => (kept.has(fn) ? [] : plannedHook(hook, fn, module))),
+      ),
+    )
+  const report = (why: Drop, subject: string, hooks: readonly PlannedHook[]): ScopesError[] =>
+    hooks.map(({ hook, name }) => guardDropped(why, subject, hook, name, module))
+
+  const named = lineage(route.controller)
+  const bound = classesOf(handled).filter((type) => !named.includes(type))
+  const decorated = (types: typeof named): ControllerOptions[][] =>
+    types
+      .map((type) => (annotationsOf(type)?.routes ?? []).filter(({ handler }) => handler === route.handler))
+      .filter((routes) => routes.length > 0)
+      .map((routes) => routes.map(({ options }) => options))
+  // A decorator that names a hook, even as an empty list, has decided what runs there.
+  const [nearest = [], ...replaced] = decorated(named)
+  const isDecided = ({ hook }: PlannedHook): boolean => nearest.some((options) => hook in options)
+
+  return [
+    ...report(
+      'secondController',
+      `the routes of ${nameOf(route.controller)}`,
+      lost(named.flatMap((type) => annotationsOf(type)?.replacedOptions ?? [])),
+    ),
+    ...report(
+      'decoratedAgain',
+      handlerName(route),
+      lost(replaced.flat()).filter((hook) => !isDecided(hook)),
+    ),
+    ...report('boundClass', `the routes of ${nameOf(route.controller)}`, lost(bound.flatMap(sharedOptionsOf))),
+    ...report('boundClass', handlerName(route), lost(decorated(bound).flat())),
+  ]
+}
