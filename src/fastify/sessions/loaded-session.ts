@@ -1,89 +1,70 @@
 import { sessionConflict } from '../../errors/running.js'
+import { type NewestEntries, tick } from './newest-entries.js'
 import { entryIn, FIELD, type SessionData, type StoredState, withEntry } from './session.js'
+import { Snapshot } from './snapshot.js'
 
-/** One request's change to the state of one persisted service. */
+/** A change to the stored state of one persisted service. */
 export interface Change {
   readonly name: string
-  readonly entry: StoredState | undefined
-  /** The JSON of what the store must have for the change to apply. `undefined` applies over anything. */
-  readonly expected: string | undefined
-  /** It takes back an earlier change, and yields to whatever has happened since. */
+  /** It takes back an earlier change, so nothing is lost if the session has gone. */
   readonly undoes: boolean
-  /** Set once it has gone to the store: what it took the place of. */
-  applied: { readonly over: StoredState | undefined } | undefined
+  /** The entry to store in place of `over`. `found` is what the store had before this write. Throws on a conflict. */
+  applyTo(over: StoredState | undefined, found: StoredState | undefined): StoredState | undefined
+  stored(over: StoredState | undefined, entry: StoredState | undefined): void
 }
 
-export const jsonOfEntry = (entry: StoredState | undefined): string => JSON.stringify(entry ?? null)
-
-interface Seen {
-  readonly value: unknown
-  readonly json: unknown
+/** What to store, and what to call once that is stored. */
+export interface Write {
+  readonly data: SessionData
+  stored(): void
 }
 
-function seen(value: unknown): Seen {
-  try {
-    return { value, json: JSON.stringify(value) }
-  } catch {
-    // A store in memory takes what JSON cannot. It counts as changed.
-    return { value, json: Number.NaN }
-  }
+/** Unlike assignment, this works for any name, also that of a method or accessor of the session's class. */
+function define(target: object, name: PropertyKey, value: unknown): void {
+  Object.defineProperty(target, name, { value, enumerable: true, writable: true, configurable: true })
 }
 
-/** The fields of an object as they were at one moment. */
-class Snapshot {
-  readonly #fields: Map<string, Seen>
+/** An object like `model` with these fields. A store may read what the session's class provides, such as its id. */
+export function copyWith(model: object, fields: Iterable<readonly [string, unknown]>): SessionData {
+  const copy: SessionData = Object.create(Object.getPrototypeOf(model))
+  for (const symbol of Object.getOwnPropertySymbols(model)) define(copy, symbol, Reflect.get(model, symbol))
+  for (const [name, value] of fields) define(copy, name, value)
+  return copy
+}
 
-  constructor(
-    object: unknown,
-    private readonly ignored: readonly string[],
-  ) {
-    this.#fields = new Map(this.#entriesOf(object).map(([name, value]) => [name, seen(value)]))
+/** The stored cookie, which JSON may have flattened, in the class that stores expect. */
+function restoreCookie(own: unknown, stored: unknown): unknown {
+  if (!(own instanceof Object && stored instanceof Object)) return own
+  if (Object.getPrototypeOf(own) === Object.getPrototypeOf(stored)) return stored
+  const cookie = copyWith(own, Object.entries(own))
+  for (const [name, value] of Object.entries(stored)) {
+    Reflect.set(cookie, name, name === 'expires' && value ? new Date(value) : value)
   }
-
-  accept(name: string, value: unknown): void {
-    this.#fields.set(name, seen(value))
-  }
-
-  /** The fields that differ now. One that is gone has the value `undefined`. */
-  changesIn(object: unknown): [string, unknown][] {
-    const now = new Map(this.#entriesOf(object))
-    return [...new Set([...this.#fields.keys(), ...now.keys()])]
-      .map((name): [string, unknown] => [name, now.get(name)])
-      .filter(([name, value]) => {
-        const before = this.#fields.get(name)
-        return before?.value !== value || before?.json !== seen(value).json
-      })
-  }
-
-  #entriesOf(object: unknown): [string, unknown][] {
-    return Object.entries(object ?? {}).filter(([name]) => !this.ignored.includes(name))
-  }
+  return cookie
 }
 
 /** What one request has loaded of a session, so that its save can hold its own changes and no more. */
 export class LoadedSession {
-  #fields = new Snapshot({}, [])
-  #entries = new Snapshot({}, [])
-  #pending: Change[] = []
+  /** The request's changes to persisted state that the next save is to carry. */
+  readonly pending = new Set<Change>()
   /** The store has had this session, so if it lacks it now, it was destroyed. */
-  wasStored = false
+  wasStored: boolean
+  /** The client has the id already. */
+  readonly cameFromStore: boolean
+  readonly #fields: Snapshot
+  readonly #entries: Snapshot
   #toldItIsGone = false
 
   constructor(
     readonly id: string,
-    /** The client has the id already. */
-    readonly cameFromStore: boolean,
-  ) {}
-
-  get hasPending(): boolean {
-    return this.#pending.length > 0
-  }
-
-  /** Takes `data` for what the store and this request agree on. */
-  agreeOn(data: SessionData): void {
-    this.wasStored = true
+    readonly newest: NewestEntries,
+    /** Absent for a new session. */
+    data: SessionData | undefined,
+  ) {
+    this.cameFromStore = data !== undefined
+    this.wasStored = this.cameFromStore
     this.#fields = new Snapshot(data, ['cookie', FIELD])
-    this.#entries = new Snapshot(data[FIELD], [])
+    this.#entries = new Snapshot(data?.[FIELD])
   }
 
   /** Notes what the library has put into the request's own copy, which is no change of the user's. */
@@ -91,60 +72,63 @@ export class LoadedSession {
     this.#entries.accept(name, entry)
   }
 
-  stage(name: string, entry: StoredState, expected: string | undefined): Change {
-    const change: Change = { name, entry, expected, undoes: false, applied: undefined }
-    this.#pending.push(change)
-    return change
+  /** The newest that is known of an entry, or else what the user has made of it in the request's copy `own`. */
+  newestEntry(own: SessionData, name: string): StoredState | undefined {
+    return entryIn(this.#withOwnEntries(own, this.newest.entries), name)
   }
 
-  withdraw(change: Change): void {
-    const { name, entry, applied } = change
-    this.#pending = this.#pending.filter((other) => other !== change)
-    if (applied === undefined) return
-    this.#pending.push({ name, entry: applied.over, expected: jsonOfEntry(entry), undoes: true, applied: undefined })
+  isChanged(own: SessionData): boolean {
+    return this.#fields.compare(own).fields.length > 0 || this.#entries.compare(own[FIELD]).fields.length > 0
   }
 
-  /** Marks the pending changes as sent to the store, and gives the entries that result. */
-  applyPending(stored: unknown): unknown {
-    let entries = stored
-    const applied = new Map<Change, StoredState | undefined>()
-    for (const change of this.#pending) {
+  /**
+   * `stored` with `changes` and with what the request has changed in its copy `own`. A write that sends no cookie
+   * keeps the stored one: the request's may be hours old, and stores take the session's expiry from it.
+   */
+  merge(own: SessionData, stored: SessionData | undefined, changes: readonly Change[], keepsCookie: boolean): Write {
+    const [ownFields, ownEntries] = [this.#fields.compare(own), this.#entries.compare(own[FIELD])]
+    let entries = this.#withOwnEntries(own, stored?.[FIELD])
+    const steps = changes.map((change) => {
       const over = entryIn(entries, change.name)
-      if (change.expected === undefined || change.expected === jsonOfEntry(over)) {
-        applied.set(change, over)
-        entries = withEntry(entries, change.name, change.entry)
-      } else if (!change.undoes) throw sessionConflict('overtaken')
-    }
-    for (const [change, over] of applied) change.applied = { over }
-    this.#pending = []
-    return entries
-  }
-
-  /** What to store: `stored` with the changes of this request, whose copy of the session is `own`. */
-  merged(own: SessionData, stored: SessionData): SessionData {
-    let entries = stored[FIELD]
-    for (const [name, entry] of this.#entries.changesIn(own[FIELD]))
-      entries = withEntry(entries, name, entry as StoredState)
-    // A store may read what the session's class provides, such as its id.
-    const result: SessionData = Object.assign(Object.create(Object.getPrototypeOf(own)), own)
-    for (const name of Object.keys(result)) if (name !== 'cookie') delete result[name]
+      const entry = change.applyTo(over, entryIn(stored?.[FIELD], change.name))
+      entries = withEntry(entries, change.name, entry)
+      return { change, over, entry }
+    })
     const fields = new Map([
-      ...Object.entries(stored),
-      ...this.#fields.changesIn(own),
-      [FIELD, this.applyPending(entries)],
+      ...Object.entries(stored ?? {}),
+      ...ownFields.fields,
+      ['cookie', keepsCookie ? restoreCookie(own.cookie, stored?.cookie) : own.cookie],
+      [FIELD, entries],
     ])
-    for (const [name, value] of fields) {
-      const isOwn = name !== 'cookie' && !(name in result)
-      if (isOwn && value !== undefined) result[name] = value
+    for (const [name, value] of fields) if (value === undefined) fields.delete(name)
+    return {
+      data: copyWith(own, fields),
+      stored: (): void => {
+        this.wasStored = true
+        this.newest.saw(entries, tick())
+        ownFields.accept()
+        ownEntries.accept()
+        for (const { change, over, entry } of steps) {
+          this.pending.delete(change)
+          change.stored(over, entry)
+        }
+      },
     }
-    return result
   }
 
   /** The store no longer has the session. Throws if that loses a change, and once only for the user's own fields. */
-  noteGone(own: SessionData): void {
-    this.#pending = this.#pending.filter((change) => !change.undoes)
-    if (!this.hasPending && (this.#toldItIsGone || this.#fields.changesIn(own).length === 0)) return
+  noteGone(own: SessionData, changes: readonly Change[]): void {
+    const losesState = changes.some((change) => !change.undoes)
+    if (!losesState && (this.#toldItIsGone || this.#fields.compare(own).fields.length === 0)) return
     this.#toldItIsGone = true
     throw sessionConflict('gone')
+  }
+
+  #withOwnEntries(own: SessionData, stored: unknown): unknown {
+    let entries = stored
+    for (const [name, entry] of this.#entries.compare(own[FIELD]).fields) {
+      entries = withEntry(entries, name, entry as StoredState | undefined)
+    }
+    return entries
   }
 }

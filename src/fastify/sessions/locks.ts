@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto'
-import type { SessionOptions } from '../../declare/scope-kinds.js'
-import { sessionBusy } from '../../errors/running.js'
+import type { SessionLock, SessionOptions } from '../../declare/scope-kinds.js'
+import { logs, sessionBusy } from '../../errors/running.js'
+import { obtain } from '../../util/collections.js'
 import { ignore, LONGEST_TIMER } from '../../util/promises.js'
 
 const DEFAULT_MAX_WAIT = 10_000
@@ -13,7 +14,7 @@ export type Release = () => void
 
 export interface Locking {
   readonly options: SessionOptions
-  unlockFailed(error: unknown): void
+  logError(error: unknown, message: string): void
 }
 
 function untilAborted<T>(work: PromiseLike<T>, signal: AbortSignal): Promise<T> {
@@ -25,60 +26,85 @@ function untilAborted<T>(work: PromiseLike<T>, signal: AbortSignal): Promise<T> 
   })
 }
 
+const listeners = new WeakMap<AbortSignal, Set<() => void>>()
+
+/** Gives what stops listening. A request's units share its signal, on which Node warns of more than ten listeners. */
+export function onAbort(signal: AbortSignal | undefined, listener: () => void): () => void {
+  if (signal === undefined) return ignore
+  const all: Set<() => void> = obtain(listeners, signal, () => {
+    signal.addEventListener('abort', () => {
+      for (const each of [...all]) each()
+    })
+    return new Set()
+  })
+  all.add(listener)
+  return () => void all.delete(listener)
+}
+
+export function checkQueueLength(waiting: number, { maxWaiting = DEFAULT_MAX_WAITING }: SessionOptions): void {
+  if (waiting >= maxWaiting) throw sessionBusy()
+}
+
+/** Gives `wait` a signal that aborts with a 503 after `maxWait`, or with the reason of `leaving`. */
+export async function withinMaxWait<T>(
+  { maxWait = DEFAULT_MAX_WAIT }: SessionOptions,
+  leaving: AbortSignal | undefined,
+  wait: (signal: AbortSignal) => Promise<T>,
+): Promise<T> {
+  const timeout = new AbortController()
+  const timer = setTimeout(() => timeout.abort(sessionBusy()), Math.min(maxWait, LONGEST_TIMER))
+  const stopListening = onAbort(leaving, () => timeout.abort(leaving?.reason))
+  try {
+    return await wait(timeout.signal)
+  } finally {
+    clearTimeout(timer)
+    stopListening()
+  }
+}
+
+/** Waits until whoever takes this waiter out of `waiting` calls it. */
+export function waitIn<T>(waiting: Map<() => void, T>, waiter: T, signal: AbortSignal): Promise<void> {
+  return new Promise((resolve, reject) => {
+    waiting.set(resolve, waiter)
+    signal.addEventListener('abort', () => waiting.delete(resolve) && reject(signal.reason), { once: true })
+  })
+}
+
 /** The locks of one store's sessions: first come, first served in this process, and then the user's lock. */
 export class SessionLocks {
   /** For each lock that is held: who waits for it. */
-  readonly #queues = new Map<string, Set<() => void>>()
+  readonly #queues = new Map<string, Map<() => void, Purpose>>()
 
-  /** Rejects with a 503 past the limits, and with the reason of `leaving` if that aborts. */
-  async take(
-    purpose: Purpose,
-    id: string,
-    { options, unlockFailed }: Locking,
-    leaving?: AbortSignal,
-  ): Promise<Release> {
+  /** Gives the lock itself, and no promise, if there is nothing to wait for. The wait may end in a 503. */
+  take(purpose: Purpose, id: string, user: Locking, leaving?: AbortSignal): Release | Promise<Release> {
+    const { options } = user
     const name = `${purpose}:${id}`
     const waiting = this.#queues.get(name)
     leaving?.throwIfAborted()
-    if (purpose === 'turn' && (waiting?.size ?? 0) >= (options.maxWaiting ?? DEFAULT_MAX_WAITING)) throw sessionBusy()
-    if (waiting === undefined) this.#queues.set(name, new Set())
+    if (purpose === 'turn') checkQueueLength(waiting?.size ?? 0, options)
+    if (waiting === undefined) this.#queues.set(name, new Map())
     if (waiting === undefined && options.lock === undefined) return () => this.#passOn(name)
 
-    const patience = new AbortController()
-    const limit = Math.min(options.maxWait ?? DEFAULT_MAX_WAIT, LONGEST_TIMER)
-    const timer = setTimeout(() => patience.abort(sessionBusy()), limit)
-    const leave = (): void => patience.abort(leaving?.reason)
-    leaving?.addEventListener('abort', leave)
-    try {
-      if (waiting !== undefined) await this.#queue(waiting, patience.signal)
-      const unlock = await this.#takeShared(purpose, id, options, patience.signal).catch((error: unknown) => {
+    return withinMaxWait(options, leaving, async (signal) => {
+      if (waiting !== undefined) await waitIn(waiting, purpose, signal)
+      if (options.lock === undefined) return () => this.#passOn(name)
+      const unlock = await this.#takeShared(purpose, id, options.lock, signal).catch((error: unknown) => {
         this.#passOn(name)
         throw error
       })
       return () =>
         void unlock()
-          .then(ignore, unlockFailed)
+          .catch((error: unknown) => user.logError(error, logs.unlock))
           .finally(() => this.#passOn(name))
-    } finally {
-      clearTimeout(timer)
-      leaving?.removeEventListener('abort', leave)
-    }
-  }
-
-  #queue(waiting: Set<() => void>, signal: AbortSignal): Promise<void> {
-    return new Promise((resolve, reject) => {
-      waiting.add(resolve)
-      signal.addEventListener('abort', () => waiting.delete(resolve) && reject(signal.reason), { once: true })
     })
   }
 
   async #takeShared(
     purpose: Purpose,
     id: string,
-    { lock }: SessionOptions,
+    lock: SessionLock,
     signal: AbortSignal,
   ): Promise<() => Promise<unknown>> {
-    if (lock === undefined) return async () => {}
     // A lock's name tends to reach logs, and the id is a secret.
     const name = `${purpose}:${createHash('sha256').update(id).digest('hex')}`
     const taking = new Promise<() => unknown>((resolve) => resolve(lock(name, signal)))
@@ -92,8 +118,8 @@ export class SessionLocks {
   }
 
   #passOn(name: string): void {
-    const waiting = this.#queues.get(name) as Set<() => void>
-    const [next] = waiting
+    const waiting = this.#queues.get(name) as Map<() => void, Purpose>
+    const [next] = waiting.keys()
     if (next === undefined) this.#queues.delete(name)
     else if (waiting.delete(next)) next()
   }

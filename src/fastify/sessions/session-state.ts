@@ -1,218 +1,219 @@
-import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { FastifyRequest } from 'fastify'
 import type { Persistence } from '../../declare/binding-data.js'
 import { SESSION } from '../../declare/scope-kinds.js'
-import { changedTooLate, logs, noSessionToStore, noStoreToQueue, stateVersion } from '../../errors/running.js'
+import { changedTooLate, logs, noSessionToStore, noStoreToQueue } from '../../errors/running.js'
+import { sessionLogs } from '../../errors/sessions.js'
 import { enclosing } from '../../scope/keyed.js'
 import { outermostUnit, type PersistedState, type ScopeState } from '../../scope/state.js'
 import { announceWork } from '../../scope/work/commit.js'
-import { type Change, jsonOfEntry, type LoadedSession } from './loaded-session.js'
-import { entryIn, FIELD, type Session, type SessionData, type StoredState, sessionOf, withEntry } from './session.js'
+import { ignore } from '../../util/promises.js'
+import type { LoadedSession } from './loaded-session.js'
+import { onAbort } from './locks.js'
+import { PersistedInstance } from './persisted-instance.js'
+import { type Member, RequestSession } from './request-session.js'
+import { entriesOf, entryIn, FIELD, jsonOfEntry, type Session, type StoredState, sessionOf } from './session.js'
 import { HeldSessionLock } from './session-lock.js'
 import type { Sessions } from './sessions.js'
+import { StagedChanges } from './staged-changes.js'
 
-interface Item {
-  readonly name: string
-  readonly persistence: Persistence<unknown, unknown>
-  readonly instance: unknown
-  /** Its state, as JSON, when it was loaded or last staged. */
-  json: string
-  /** For one that takes turns: the JSON of the entry that its next save must find in the store. */
-  expected: string | undefined
-}
-
-/** A change that is in the request's session, for work that has not committed. */
-interface Staged {
-  readonly item: Item
-  readonly session: Session
-  readonly before: StoredState | undefined
-  /** Absent for a session that lives in its cookie. */
-  readonly change: Change | undefined
-  /** For a change made once the `onSend` hooks had begun: the reply's cookies at that moment. */
-  readonly cookies: string | undefined
-}
-
-const jsonOf = ({ persistence, instance }: Pick<Item, 'persistence' | 'instance'>): string =>
-  JSON.stringify(persistence.save(instance)) ?? 'null'
-
-const entryOf = ({ persistence }: Item, json: string): StoredState => ({
-  version: persistence.version,
-  state: JSON.parse(json),
-})
-
-function loadInto(instance: unknown, persistence: Persistence<unknown, unknown>, entry: StoredState): void {
-  const { name, version, migrate } = persistence
-  if (entry.version > version || (entry.version < version && migrate === undefined)) {
-    throw stateVersion(name, entry.version, version)
-  }
-  // A store in memory hands out the very object that it keeps.
-  const state = structuredClone(entry.state)
-  persistence.load(instance, entry.version < version ? persistence.migrate?.(state, entry.version) : state)
-}
+/** Nothing announces the start of a raw response, so a request that holds a turn looks this often, in milliseconds. */
+const RESPONSE_POLL = 20
 
 /**
  * The persisted services of one request or unit of work. Their state is stored before anything else commits, and put
  * back if that fails: a session can be rewritten, where a database commit cannot be taken back.
  */
-export class SessionState implements PersistedState {
-  readonly #instances = new Map<number, unknown>()
-  readonly #turn: HeldSessionLock
-  readonly #outer: SessionState | undefined
-  #items: Item[] = []
-  #staged: Staged[] = []
-  /** The session that the items belong to, and whether the library's field was in it. */
+export class SessionState implements PersistedState, Member {
+  readonly #byNode = new Map<number, unknown>()
+  readonly #byName = new Map<string, PersistedInstance>()
+  readonly #shared: RequestSession
+  readonly #staged: StagedChanges
+  readonly #lock = new HeldSessionLock()
+  readonly #isUnit: boolean
+  #stopWatching = ignore
+  /** From a save until its outcome. Only that outcome may take the save back. */
+  #isCommitting = false
+  /** The session that the instances belong to, and whether the library's field was in it. */
   #session: Session | undefined
   #hadField = false
-  /** A change that has reached the store is being taken back. */
-  #undoing: Session | undefined
+  /** Changes made once the reply was on its way, with the reply's cookies at that moment. */
+  readonly #late: { readonly name: string; readonly cookies: string }[] = []
 
   constructor(
     private readonly sessions: Sessions,
     private readonly request: FastifyRequest,
-    private readonly scope: ScopeState,
+    readonly scope: ScopeState,
   ) {
-    let outer: PersistedState | undefined
-    for (let next = scope.parent; next !== undefined; next = next.parent) outer ??= next.details?.persisted
-    this.#outer = outer as SessionState | undefined
-    this.#turn = new HeldSessionLock(sessions, this.#outer === undefined ? undefined : this.#outer.#turn)
+    this.#isUnit = scope.parent?.unit !== undefined
+    this.#shared = RequestSession.of(sessions, request, scope)
+    this.#shared.members.add(this)
+    this.#staged = new StagedChanges(this.#shared, scope, this.#isUnit)
     announceWork(scope)
   }
 
   get instances(): Map<number, unknown> {
-    this.#follow()
-    return this.#instances
+    this.#currentSession()
+    return this.#byNode
   }
 
   get hasStaged(): boolean {
-    return this.#staged.length > 0
+    return !this.#staged.isEmpty
   }
 
   get needsRevert(): boolean {
-    return this.#staged.length > 0 || this.#undoing !== undefined || this.#turn.isOwn
+    return this.#staged.needsUndo || this.#lock.isWanted
+  }
+
+  get mayCommit(): boolean {
+    return this.scope.status === 'open' && (this.#isUnit || !this.#shared.hasResponseBegun)
   }
 
   get unsaved(): string[] {
+    const describe = ({ persistence }: PersistedInstance): string => `the state "${persistence.name}"`
     try {
-      return this.#changed().map(({ item }) => `the state "${item.persistence.name}"`)
+      return this.#changed().map(({ instance }) => describe(instance))
     } catch {
-      return this.#items.map(({ persistence }) => `the state "${persistence.name}"`)
+      return [...this.#byName.values()].map(describe)
     }
   }
 
+  get #requestScope(): ScopeState {
+    return outermostUnit(this.scope) as ScopeState
+  }
+
+  instanceOf(name: string): PersistedInstance | undefined {
+    this.#currentSession()
+    return this.#byName.get(name)
+  }
+
   load(persistence: Persistence<unknown, unknown>, instance: unknown): Promise<void> | undefined {
-    const session = this.#follow()
+    const shared = this.#shared
+    const session = this.#currentSession()
     if (session === undefined) throw noSessionToStore(persistence.name)
     const name = this.#nameOf(persistence)
-    const add = (entry: StoredState | undefined, expected: string | undefined): void => {
-      if (entry !== undefined) loadInto(instance, persistence, entry)
-      this.#items.push({ name, persistence, instance, json: jsonOf({ persistence, instance }), expected })
+    const add = (entry: StoredState | undefined): void =>
+      void this.#byName.set(
+        name,
+        new PersistedInstance(name, persistence, instance, entry, this.#inherited(name, entry)),
+      )
+    if (persistence.concurrent !== 'queue') {
+      // A request sees the session that it arrived with, and a unit, which may start much later, the newest.
+      add(this.#isUnit ? shared.newestEntry(session, name) : entryIn(entriesOf(session), name))
+      return undefined
     }
-    // A unit of work starts from what the request around it has.
-    const outer = this.#outerItem(name)
-    if (persistence.concurrent === 'queue') {
-      const loaded = this.#loadedOf(session)
-      if (loaded === undefined) throw noStoreToQueue(persistence.name)
-      if (loaded.cameFromStore && !(outer !== undefined && this.#turn.isHeld)) {
-        return this.#readInTurn(loaded.id, name).then((entry) => add(entry, jsonOfEntry(entry)))
-      }
-    }
-    add(outer === undefined ? entryIn(session.get(FIELD), name) : entryOf(outer, jsonOf(outer)), outer?.expected)
-    return undefined
+    const loaded = shared.loadedOf(session)
+    if (loaded === undefined) throw noStoreToQueue(persistence.name)
+    return this.#takeLock(loaded, this.#leavingSignal(loaded))
+      .then(() => shared.refresh(loaded))
+      .then(() => add(shared.newestEntry(session, name)))
   }
 
   /** Session plugins save, and set their cookie, in an `onSend` hook; so the session must be right before each. */
   beforeReplyHook(isSuccess: boolean, haveHooksBegun: boolean): void {
+    if (this.#isCommitting) return
     try {
       if (isSuccess) this.#stage(haveHooksBegun)
-      else this.#unstage()
+      else this.#staged.withdraw()
     } catch {
       // `save` meets the same error, at a point from which it reaches the error handler.
     }
   }
 
   async save(): Promise<void> {
-    const session = this.#follow()
+    const shared = this.#shared
+    const session = this.#currentSession()
     if (session === undefined) return
-    const loaded = this.#loadedOf(session)
-    if (loaded !== undefined && !this.#turn.isHeld && this.#changed().some(({ item }) => item.expected !== undefined)) {
+    const loaded = shared.loadedOf(session)
+    if (loaded !== undefined && !this.#lock.isHeld && this.#changed().some(({ instance }) => instance.isQueued)) {
       // The turn was given up, as when the client left. The save fails if another request has used it to write.
-      await this.#takeTurn(loaded.id, undefined)
+      await this.#takeLock(loaded, undefined)
     }
-    this.#stage(this.#isReplyFinal())
-    const lost = this.#staged.find(({ cookies }) => cookies !== undefined && cookies === this.#cookies())
-    const hasCookie = loaded !== undefined && (loaded.cameFromStore || session.isSaved?.())
-    if (lost !== undefined && !hasCookie) throw changedTooLate(lost.item.persistence.name)
-    if (loaded?.hasPending) await session.save?.()
+    this.#stage(shared.isReplyFinal || (this.#isUnit && shared.facts.replies > 0))
+    if (!shared.hasCookie(session)) this.#checkLateChanges()
+    this.#isCommitting = true
+    await this.#staged.store()
   }
 
+  /** The commit has succeeded, or its outcome is unknown. Either way the state stays as it was saved. */
   confirm(): void {
-    for (const { item } of this.#staged.splice(0)) {
-      const outer = this.#outerItem(item.name)
-      if (outer === undefined) continue
-      outer.persistence.load(outer.instance, JSON.parse(item.json))
-      Object.assign(outer, { json: jsonOf(outer), expected: item.expected })
-    }
+    this.#isCommitting = false
+    this.#staged.keep()
+    this.#late.length = 0
+    for (const instance of this.#byName.values()) instance.adopted.clear()
     // After a commit by hand the request may write again.
-    if (this.#isReplyFinal() || this.scope.parent?.unit !== undefined) this.#turn.giveUp()
+    if (this.#isUnit || this.#shared.isReplyFinal) this.#giveUpLock()
   }
 
   async revert(): Promise<void> {
-    this.#unstage()
-    const session = this.#undoing
-    this.#undoing = undefined
-    if (session !== undefined && this.#loadedOf(session)?.hasPending) {
-      await session.save?.().catch((error: unknown) => this.request.log.error({ err: error }, logs.restore))
-    }
-    this.#turn.giveUp()
+    this.#isCommitting = false
+    await this.#staged.undo().catch((error: unknown) => this.scope.logger.error({ err: error }, logs.restore))
+    this.#giveUpLock()
   }
 
   close(): void {
-    this.#turn.giveUp()
+    for (const { adopted, persistence } of this.#byName.values()) {
+      if (adopted.size > 0) this.scope.logger.error(sessionLogs.lostWithOuter(persistence.name))
+    }
+    this.#shared.members.delete(this)
+    this.#giveUpLock()
   }
 
   /** The request's session. If that has been destroyed or regenerated, what was loaded from the old one is dropped. */
-  #follow(): Session | undefined {
+  #currentSession(): Session | undefined {
     const [before, now] = [this.#session, sessionOf(this.request)]
-    const field = now?.get(FIELD)
+    const field = now && entriesOf(now)
     if (before !== undefined) {
       // A session that lives in its cookie is emptied in place.
       const isSame = now === before ? field !== undefined || !this.#hadField : now?.sessionId === before.sessionId
       const isCarried =
-        !isSame && now !== before && now !== undefined && Object.hasOwn(now, FIELD) && field === before.get(FIELD)
-      if (isCarried) for (const item of this.#items) item.expected = undefined
+        !isSame && now !== before && now !== undefined && Object.hasOwn(now, FIELD) && field === entriesOf(before)
+      if (isCarried) for (const instance of this.#byName.values()) instance.isQueued = false
       else if (!isSame) {
-        this.#items = []
-        this.#instances.clear()
+        this.#byName.clear()
+        this.#byNode.clear()
       }
-      if (!isSame) this.#turn.giveUp()
+      if (!isSame) this.#giveUpLock()
     }
     this.#session = now
     this.#hadField = field !== undefined
     return now
   }
 
-  #outerItem(name: string): Item | undefined {
-    const outer = this.#outer
-    if (outer === undefined) return undefined
-    outer.#follow()
-    return outer.#items.find((item) => item.name === name) ?? outer.#outerItem(name)
+  /** A unit sees what the work around it has changed, for as long as that work may commit. */
+  #inherited(name: string, entry: StoredState | undefined): PersistedInstance | undefined {
+    const [member] = this.#shared.outersOf(this.scope, name)
+    const outer = member?.mayCommit ? member.instanceOf(name) : undefined
+    const isOvertaken = outer?.isQueued && outer.known !== jsonOfEntry(entry)
+    return outer?.isAhead && !isOvertaken ? outer : undefined
   }
 
-  #loadedOf(session: Session): LoadedSession | undefined {
-    const id = session.sessionId
-    return id === undefined
-      ? undefined
-      : this.sessions.watch(this.request)?.loadedOf(session as unknown as SessionData, id)
+  /** What ends the wait for a turn, and the turn. A socket's messages, and units begun afterwards, outlast the client. */
+  #leavingSignal(loaded: LoadedSession): AbortSignal | undefined {
+    const { signal } = this.#requestScope.ensureDetails()
+    const outlasts = this.#isUnit && (signal.aborted || this.#shared.hasResponseBegun)
+    return outlasts || !loaded.cameFromStore ? undefined : signal
   }
 
-  async #takeTurn(id: string, leaving: AbortSignal | undefined): Promise<void> {
-    const store = this.sessions.watch(this.request)
-    if (store !== undefined) await this.#turn.take(store, id, leaving)
-    if (!this.scope.open) this.#turn.giveUp()
+  async #takeLock(loaded: LoadedSession, leaving: AbortSignal | undefined): Promise<void> {
+    await this.#lock.take(() => this.#shared.takeLock(loaded, this.scope, leaving))
+    if (!this.scope.open || leaving?.aborted || !this.#lock.isHeld) return this.#giveUpLock()
+    const look = (): void => {
+      const isOver = leaving?.aborted || (!this.#isUnit && this.#shared.hasResponseBegun)
+      // Once a write is under way, the turn stays until its outcome.
+      if (isOver && !this.#staged.needsUndo) this.#giveUpLock()
+    }
+    this.#stopWatching()
+    const stopListening = onAbort(leaving, look)
+    const timer = this.#isUnit ? undefined : setInterval(look, RESPONSE_POLL).unref()
+    this.#stopWatching = (): void => {
+      stopListening()
+      clearInterval(timer)
+    }
   }
 
-  async #readInTurn(id: string, name: string): Promise<StoredState | undefined> {
-    await this.#takeTurn(id, outermostUnit(this.scope)?.ensureDetails().signal)
-    return entryIn((await this.sessions.watch(this.request)?.read(id))?.[FIELD], name)
+  #giveUpLock(): void {
+    this.#stopWatching()
+    this.#lock.giveUp()
   }
 
   /** Within tenants, the name is the JSON array of their keys and the name. */
@@ -225,45 +226,27 @@ export class SessionState implements PersistedState {
     return parts.length === 1 ? name : JSON.stringify(parts)
   }
 
-  #isReplyFinal(): boolean {
-    const reply = this.scope.host?.reply as FastifyReply | undefined
-    return reply !== undefined && (reply.sent || reply.raw.headersSent)
-  }
-
-  #cookies(): string {
-    return String((this.scope.host?.reply as FastifyReply | undefined)?.getHeader('set-cookie'))
-  }
-
-  #changed(): { readonly item: Item; readonly json: string }[] {
-    this.#follow()
-    return this.#items.map((item) => ({ item, json: jsonOf(item) })).filter(({ item, json }) => json !== item.json)
+  #changed(): { readonly instance: PersistedInstance; readonly state: string }[] {
+    this.#currentSession()
+    return [...this.#byName.values()]
+      .map((instance) => ({ instance, state: instance.state }))
+      .filter(({ instance, state }) => state !== instance.baseline)
   }
 
   #stage(isLate: boolean): void {
-    for (const { item, json } of this.#changed()) {
-      if (item.expected !== undefined && !this.#turn.isHeld) continue
-      const [session, entry] = [this.#session as Session, entryOf(item, json)]
-      const before = entryIn(session.get(FIELD), item.name)
-      const change = this.#loadedOf(session)?.stage(item.name, entry, item.expected)
-      this.#staged.push({ item, session, before, change, cookies: isLate ? this.#cookies() : undefined })
-      this.#show(session, item.name, entry)
-      item.json = json
-      if (item.expected !== undefined) item.expected = jsonOfEntry(entry)
-      this.#turn.keep()
+    for (const { instance, state } of this.#changed()) {
+      if (instance.isQueued && !this.#lock.isHeld) continue
+      this.#staged.add(this.#session as Session, instance, state)
+      if (isLate) this.#late.push({ name: instance.persistence.name, cookies: this.#shared.cookies })
     }
   }
 
-  #unstage(): void {
-    for (const { item, session, before, change } of this.#staged.splice(0).reverse()) {
-      this.#show(session, item.name, before)
-      if (change === undefined) continue
-      this.#loadedOf(session)?.withdraw(change)
-      if (change.applied !== undefined) this.#undoing = session
-    }
-  }
-
-  #show(session: Session, name: string, entry: StoredState | undefined): void {
-    this.#loadedOf(session)?.show(name, entry)
-    session.set(FIELD, withEntry(session.get(FIELD), name, entry))
+  /** A late change is lost if no cookie was set after it. While hooks are to come, only the request can tell. */
+  #checkLateChanges(): void {
+    const lost = this.#late.find(({ cookies }) => cookies === this.#shared.cookies)
+    if (lost === undefined) return
+    if (!this.#isUnit || this.#shared.isReplyFinal) throw changedTooLate(lost.name)
+    const request = this.scope.host?.persistedState(this.#requestScope) as SessionState
+    request.#late.push(lost)
   }
 }

@@ -20,7 +20,6 @@ export interface Session {
   set(field: string, value: unknown): void
   readonly sessionId?: string
   isSaved?(): boolean
-  save?(): Promise<void>
 }
 
 export type StoreCallback = (error?: unknown, data?: SessionData | null) => void
@@ -31,12 +30,21 @@ export interface SessionStore {
   destroy(id: string, done?: StoreCallback): unknown
 }
 
+/** A field of @fastify/session hides the method of the same name. */
+const methodOf = <Name extends keyof Session>(session: Session, name: Name): Session[Name] =>
+  typeof session[name] === 'function' ? session[name] : Object.getPrototypeOf(session)?.[name]
+
 export function sessionOf(request: FastifyRequest): Session | undefined {
-  const { session } = request as { session?: Partial<Session> | null }
-  return typeof session?.get === 'function' ? (session as Session) : undefined
+  const { session } = request as { session?: Session | null }
+  return session && typeof methodOf(session, 'get') === 'function' ? session : undefined
 }
 
-export const storeOf = (request: FastifyRequest): SessionStore | undefined =>
+export const entriesOf = (session: Session): unknown => methodOf(session, 'get').call(session, FIELD)
+
+export const setEntries = (session: Session, entries: StoredStates): void =>
+  methodOf(session, 'set').call(session, FIELD, entries)
+
+export const plainStoreOf = (request: FastifyRequest): SessionStore | undefined =>
   (request as { sessionStore?: SessionStore }).sessionStore
 
 export function entryIn(entries: unknown, name: string): StoredState | undefined {
@@ -50,3 +58,5 @@ export function withEntry(entries: unknown, name: string, entry: StoredState | u
   const others = Object.entries(entries ?? {}).filter(([other]) => other !== name)
   return Object.fromEntries(entry === undefined ? others : [...others, [name, entry]])
 }
+
+export const jsonOfEntry = (entry: StoredState | undefined): string => JSON.stringify(entry ?? null)
