@@ -1,5 +1,6 @@
 import cookie from '@fastify/cookie'
 import session from '@fastify/session'
+import { serve } from './http.js'
 
 /** Keeps JSON text, as a store on another machine does. */
 export function remoteStore(rows = new Map()) {
@@ -37,3 +38,16 @@ export function browser(jar = { cookie: '' }) {
   }
   return Object.assign(visit, { jar })
 }
+
+/** `serve`, with @fastify/session registered 'before' or 'after' the plugin. */
+export const servingSessions =
+  (order) =>
+  (options, { routes, ...more }) =>
+    serve({
+      ...more,
+      before: order === 'before' ? sessions(options) : undefined,
+      routes: async (app) => {
+        if (order === 'after') await sessions(options)(app)
+        routes(app)
+      },
+    })
