@@ -54,18 +54,21 @@ class Scope {
     }
   }
 
-  async commit() {
+  /** `compensations` are those with no commit of their own. They count as committed once the outermost commit is over. */
+  async commit(compensations = undefined) {
     if (this.commitError) throw this.commitError
+    const waiting = compensations ?? []
     try {
-      for (const child of this.children.toReversed()) if (child.followsParent) await child.commit()
-      for (const held of this.due.splice(0).reverse()) {
-        await held.commit?.()
-        held.committed = true
+      for (const child of this.children.toReversed()) if (child.followsParent) await child.commit(waiting)
+      for (const held of this.model.inCommitOrder(this.due.splice(0).reverse())) {
+        if (!held.commit) waiting.push(held)
+        else await held.commit().then(() => Object.assign(held, { committed: true }))
       }
     } catch (error) {
       this.commitError = error
       throw error
     }
+    if (compensations === undefined) for (const held of waiting) held.committed = true
   }
 
   async dispose() {
@@ -81,13 +84,15 @@ class Scope {
 
 const rollBack = async (held) => held.scope.unit && !held.committed && held.rollBack?.()
 
-async function destroy(held) {
+async function destroy(held, hasFailed) {
   try {
-    await held.destroy?.({ committed: held.committed === true })
+    await held.destroy?.({ committed: held.committed === true }, hasFailed)
   } catch {
     // A disposer that throws stops no other.
   }
 }
+
+const DEFERRED = ['lazy', 'keyed', 'factory', 'injector', 'current', 'owned']
 
 const isShared = (lifetime) => lifetime !== 'transient'
 
@@ -116,6 +121,26 @@ export class Interpreter {
     return this.root.dispose()
   }
 
+  /** Whether one service leads to another: by any way if `isLate` is true, else by one with a deferred dependency on it. */
+  leadsTo(from, to, isLate) {
+    if (from === to) return isLate
+    return this.services[from].deps.some(({ form, target }) => {
+      const targets = form === 'all' ? [0, target] : target === undefined ? [] : [target]
+      return targets.some((next) => this.leadsTo(next, to, isLate || DEFERRED.includes(form)))
+    })
+  }
+
+  /** Newest first, but each after those that depend on it and may be older. */
+  inCommitOrder(newestFirst) {
+    const ordered = new Set()
+    const add = (held) => {
+      for (const other of newestFirst) if (this.leadsTo(other.index, held.index, false)) add(other)
+      ordered.add(held)
+    }
+    newestFirst.forEach(add)
+    return ordered
+  }
+
   /** An outermost resolve. */
   resolve(dependency, context) {
     const fresh = { ancestors: [], ...context, resolution: new Map() }
@@ -134,7 +159,7 @@ export class Interpreter {
         for (const list of [held.scope.owned, held.scope.due])
           if (list.includes(held)) list.splice(list.indexOf(held), 1)
         await rollBack(held)
-        await (held.isLoan ? held.rollBack() : destroy(held))
+        await destroy(held, true)
       }
       throw error
     }
@@ -277,35 +302,42 @@ export class Interpreter {
     const instance = source === 'passOn' ? deps[0] : world.make(label, service, deps)
     const step = (name) => (outcome) => world.run(name, label, service, instance, outcome)
 
-    const finished = []
-    if (source === 'resource') {
-      let isOver = false
-      const end = (how) => () => {
-        if (!isOver) world.note(how, label, instance)
-        isOver = true
-      }
-      finished.push(
-        this.own(context, {
-          isLoan: true,
-          commit: end('give back'),
-          rollBack: end('take back'),
-          destroy: end('give back'),
-        }),
-      )
+    const isResource = source === 'resource'
+    let isLent = isResource
+    const end = (how) => {
+      if (isLent) world.note(how, label, instance)
+      isLent = false
     }
     const isRepeat = context.scope.owned.some((held) => held.stated === `${label} ${instance.id}`)
-    const isOwn = source !== 'passOn' && source !== 'resource'
+    const isStated = ending === 'stated' && !isRepeat
+    const isImplicit = ending === 'implicit' && source !== 'passOn' && !isResource
+    const commit = async () => {
+      if (commits) await step('commit')()
+      end('give back')
+    }
+    const undo = async () => {
+      if (rollsBack) await step('roll back')()
+      end('take back')
+    }
+    const close = async (outcome, hasFailed) => {
+      try {
+        if (isStated) await step('destroy')(outcome)
+        if (isImplicit) await step('dispose')()
+      } finally {
+        end(hasFailed ? 'take back' : 'give back')
+      }
+    }
     const held = {
-      commit: commits ? step('commit') : undefined,
-      rollBack: rollsBack ? step('roll back') : undefined,
-      ...(ending === 'stated' && !isRepeat && { destroy: step('destroy'), stated: `${label} ${instance.id}` }),
-      ...(ending === 'implicit' && isOwn && { destroy: () => step('dispose')() }),
+      index,
+      commit: commits || isResource ? commit : undefined,
+      rollBack: rollsBack || isResource ? undo : undefined,
+      destroy: isStated || isImplicit || isResource ? close : undefined,
+      stated: isStated && `${label} ${instance.id}`,
     }
     if (held.commit || held.rollBack || held.destroy) this.own(context, held)
-    if (held.commit || held.rollBack) finished.push(held)
     if (service.onCreate === 'async') await world.pause()
     if (service.onCreate) step('create')()
-    if (context.scope.unit) context.scope.due.push(...finished)
+    if (context.scope.unit && (held.commit || held.rollBack)) context.scope.due.push(held)
     return instance
   }
 }
