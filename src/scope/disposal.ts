@@ -15,7 +15,7 @@ import {
 import { backgroundOf, hasBackground } from './work/background.js'
 import { errorOf, failuresOf, hasUndoable, rollBackOwn } from './work/rollback.js'
 import { catchUpWithAnswer } from './work/status.js'
-import { noteLeftOut, reportAtEnd } from './work/unstored.js'
+import { noteLeftOut, reportLeftOut, reportUnknown } from './work/unstored.js'
 
 /** Hears of a scope's failures, if it had any, once the scope has ended. */
 type FailureHandler = (scope: ScopeState, failures: readonly Failure[]) => void
@@ -46,7 +46,8 @@ function finish(scope: ScopeState): void {
   else if (parent !== undefined) parent.newestChild = older
   scope.older = undefined
   scope.newer = undefined
-  if (work !== undefined) reportAtEnd(scope, work, work.ended())
+  const dropped = work?.ended()
+  if (work?.isUnknown) reportUnknown(scope, work, dropped ?? [])
   if (details !== undefined) closeDetails(details)
   if (finished.hasSubscribers) publish(finished, scope, { error: work?.error })
 }
@@ -136,6 +137,7 @@ async function unwindAfterOthers(scope: ScopeState, report: FailureHandler): Pro
     const ending = end(child, (_child, others) => failures.push(...others))
     if (ending !== undefined) await (wasEnding ? withTimeout(scope, `a ${kindOf(child)} scope`, ending) : ending)
   }
+  reportLeftOut(scope)
   if (hasUndoable(scope) || scope.details?.persisted) failures.push(...(await rollBackOwn(scope, errorOf(scope))))
   return unwind(scope, scope.tracked, failures, report)
 }
@@ -150,7 +152,9 @@ function unwindAll(scope: ScopeState, report: FailureHandler): Promise<void> | u
     scope.newestChild === undefined &&
     (work === undefined || !(work.isBusy || hasUndoable(scope))) &&
     scope.details?.persisted?.needsRevert !== true
-  return alone ? unwind(scope, scope.tracked, undefined, report) : unwindAfterOthers(scope, report)
+  if (!alone) return unwindAfterOthers(scope, report)
+  reportLeftOut(scope)
+  return unwind(scope, scope.tracked, undefined, report)
 }
 
 const unwindAsItself = (scope: ScopeState, report: FailureHandler): Promise<void> | undefined =>

@@ -51,7 +51,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   }
 
   get hasSucceeded(): boolean {
-    return this.mayCommit && this.replies > 0 && this.isWritten && this.replyFacts?.isSuccess === true
+    return !this.work.isFailed && this.replies > 0 && this.isWritten && this.replyFacts?.isSuccess === true
   }
 
   get hasAnsweredError(): boolean {

@@ -83,6 +83,7 @@ async function fail(scope: ScopeState, thrown: unknown, listener: CommitListener
   const [work, persisted] = [workOf(scope), scope.details?.persisted]
   const error = unknownOutcomeIn(thrown) ?? thrown
   work.doomed(error)
+  if (work.isUnknown) noteStored(scope)
   if (work.isUnknown && persisted !== undefined) {
     work.notes.undone.add(workLogs.sessionState)
     persisted.confirm()
@@ -95,7 +96,6 @@ async function fail(scope: ScopeState, thrown: unknown, listener: CommitListener
 
 function markCommitted(instance: TrackedInstance): void {
   instance.committed()
-  workOf(instance.owner).instanceCommitted(instance)
   noteStored(instance.owner)
 }
 
@@ -176,14 +176,13 @@ export function commitByHand(scope: ScopeState): Promise<void> | undefined {
 export function settleSuccess(scope: ScopeState): void {
   const work = workOf(scope)
   const left = uncommittedNames(scope)
+  const instances = [scope, ...followersOf(scope)].flatMap((one) => one.work?.uncommitted ?? [])
   work.accepted(false)
   if (left.length > 0) {
-    scope.logger.error({ services: left }, logs.uncommitted(labelOf(scope), left))
-    work.rolledBack()
+    const services = [...new Set([...left, ...instances.map(({ cleanup }) => cleanup.name)])]
+    scope.logger.error({ services }, logs.uncommitted(labelOf(scope), services))
   } else if (!work.isDoomed) {
-    for (const instance of [scope, ...followersOf(scope)].flatMap((one) => one.work?.uncommitted ?? [])) {
-      instance.committed()
-    }
+    for (const instance of instances) instance.committed()
     startAfterCommit(scope)
   }
 }

@@ -2,9 +2,9 @@
 import { workLogs } from '../../errors/work.js'
 import { followsConsumer } from '../../graph/lifetimes.js'
 import type { PlanNode } from '../../graph/node.js'
-import { sharedBindingsOf } from '../../graph/reach.js'
+import { lateBindingsOf, sharedBindingsOf } from '../../graph/reach.js'
 import { type ScopeState, type ScopeWork, workOf } from '../state.js'
-import { findWork, isFailed, uncommittedNames } from './status.js'
+import { findWork, hasSucceeded, isFailed, uncommittedNames } from './status.js'
 
 export function labelOf({ unit }: ScopeState): string {
   if (unit?.parent?.unit === undefined) return unit?.host?.label ?? 'A job'
@@ -54,8 +54,11 @@ function report(scope: ScopeState, names: Iterable<string>, text: (names: readon
 export function checkCommitByHand(scope: ScopeState, work: ScopeWork): void {
   if (findWork(scope, isFailed) !== undefined) return
   const storesNothing = uncommittedNames(scope).length === 0
-  // Code may have kept an instance, and need not resolve it again.
-  const kept = storesNothing ? (work.committed ?? []).filter(({ node }) => !followsConsumer(node.lifetime)) : []
+  const late = work.uncommitted.filter(({ stores }) => stores).map(({ cleanup }) => lateBindingsOf(cleanup.node))
+  // Code may have kept an instance and need not resolve it again, or an `onCommit` may be about to resolve it.
+  const kept = (work.committed ?? [])
+    .filter(({ node }) => !followsConsumer(node.lifetime))
+    .filter(({ callbacks }) => storesNothing || late.some((bindings) => bindings.has(callbacks)))
   report(scope, [...work.notes.reused, ...kept.map(({ name }) => name)], workLogs.committedAlready)
   work.notes.reused.clear()
   // A batch that commits something of its own may well be writing that to the request's transaction.
@@ -69,12 +72,15 @@ export function noteLeftOut(scope: ScopeState, work: ScopeWork): void {
   for (const { cleanup } of work.uncommitted) workOf(unit).notes.leftOut.add(cleanup.name)
 }
 
-/** Logs, at a scope's end, what its nested scopes have left out of a success, or what an unknown outcome has left. */
-export function reportAtEnd(scope: ScopeState, work: ScopeWork, dropped: readonly { fn: () => unknown }[]): void {
-  if (work.isUnknown) {
-    const undone = [...work.notes.undone, ...dropped.map(({ fn }, index) => workLogs.callback(fn.name, index + 1))]
-    scope.logger.error({ err: work.error, undone }, workLogs.unknown(labelOf(scope), undone))
-  } else if (work.isAccepted) {
-    report(scope, work.notes.leftOut, (names) => workLogs.leftInNestedScope(labelOf(scope), names))
-  }
+/** Logs what the nested scopes of a success have left out. */
+export function reportLeftOut(scope: ScopeState): void {
+  const { work } = scope
+  if (!work?.hasNotes || !(work.isAccepted || hasSucceeded(scope))) return
+  report(scope, work.notes.leftOut, (names) => workLogs.leftInNestedScope(labelOf(scope), names))
+}
+
+/** Logs what was not done since an outcome is unknown. `dropped` are the `afterCommit` callbacks. */
+export function reportUnknown(scope: ScopeState, work: ScopeWork, dropped: readonly { fn: () => unknown }[]): void {
+  const undone = [...work.notes.undone, ...dropped.map(({ fn }, index) => workLogs.callback(fn.name, index + 1))]
+  scope.logger.error({ err: work.error, undone }, workLogs.unknown(labelOf(scope), undone))
 }

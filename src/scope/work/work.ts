@@ -116,12 +116,12 @@ export class Work<Owner> {
     return [...(this.due ?? NONE), ...(this.compensations ?? NONE)].filter(({ isDue }) => isDue).reverse()
   }
 
-  /** One for each binding that has committed an instance. */
+  /** One for each binding with an instance whose commit has begun. What is written to that later is not stored. */
   get committed(): readonly Cleanup[] | undefined {
     return this.committedKinds
   }
 
-  /** A commit has succeeded here, or in a scope or unit inside. To run the work again would repeat that. */
+  /** A commit has succeeded, or may have, here or in a scope or unit inside. Another attempt would repeat that. */
   get hasStored(): boolean {
     return this.isStored
   }
@@ -206,15 +206,10 @@ export class Work<Owner> {
     if (!this.isOrdered) this.due &&= inCommitOrder(this.due)
     this.isOrdered = true
     for (let next = this.due?.pop(); next !== undefined; next = this.due?.pop()) {
-      if (next.isDue && next.stores) return next
+      if (next.isDue && next.stores) return this.noteCommit(next)
       if (next.isDue) this.addCompensation(next)
     }
     return undefined
-  }
-
-  instanceCommitted({ cleanup }: Instance<Owner>): void {
-    if (this.committedKinds === undefined) this.committedKinds = [cleanup]
-    else if (!this.committedKinds.includes(cleanup)) this.committedKinds.push(cleanup)
   }
 
   addCompensation(instance: Instance<Owner>): void {
@@ -252,6 +247,13 @@ export class Work<Owner> {
     const next = this.waiting?.take()
     if (next === undefined) this.isLocked = false
     else next()
+  }
+
+  private noteCommit(instance: Instance<Owner>): Instance<Owner> {
+    const { cleanup } = instance
+    if (this.committedKinds === undefined) this.committedKinds = [cleanup]
+    else if (!this.committedKinds.includes(cleanup)) this.committedKinds.push(cleanup)
+    return instance
   }
 
   private waitForLock(): Promise<void> {
