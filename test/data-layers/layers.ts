@@ -95,7 +95,7 @@ export const LAYERS = {
     key: SequelizeTransaction,
     write: (_transaction, text) => sequelize.Note.create({ text }),
     run: (transaction, text) => transaction.sequelize.query(text),
-    nest: (transaction, work) => transaction.sequelize.transaction({ transaction }, work),
+    nest: (transaction, work) => transaction.sequelize.transaction(work),
   },
   Knex: {
     file: 'knex',

@@ -50,16 +50,14 @@ it("Prisma's transaction timeout is an error, and never a success", async () => 
   expect({ answer: await call(), stored: await stored() }).toEqual({ answer: 500, stored: [] })
 })
 
-describe.each(['Sequelize', 'Sequelize, CLS'])('%s', (name) => {
-  it('commits a transaction that is given no parent by itself', async () => {
-    const { write } = LAYERS[name]
-    const { call, stored } = await serveNotes(start, LAYERS[name], async (transaction) => {
-      await transaction.sequelize.transaction((inner) => write(inner, 'apart'))
-      await write(transaction, 'lost')
-      throw soldOut()
-    })
-    expect({ answer: await call(), stored: await stored() }).toEqual({ answer: 409, stored: ['apart'] })
+it('Sequelize commits a transaction that is given no parent by itself', async () => {
+  const { write } = LAYERS.Sequelize
+  const { call, stored } = await serveNotes(start, LAYERS.Sequelize, async (transaction) => {
+    await transaction.sequelize.transaction((inner) => write(inner, 'apart'))
+    await write(transaction, 'lost')
+    throw soldOut()
   })
+  expect({ answer: await call(), stored: await stored() }).toEqual({ answer: 409, stored: ['apart'] })
 })
 
 describe("Sequelize's CLS mode", () => {
