@@ -151,7 +151,9 @@ export class LiveScope implements ScopeState {
     checkRun(work, options)
     const view = options?.module === undefined ? this.view : this.view.of(options.module)
     const open = (): ScopeState => LiveScope.openUnit(view, this, this.unit?.host)
-    const run = (scope: ScopeState): Promise<Awaited<T>> => runUnit(scope, work)
+    const rolledBack = this.unit?.host?.rollBackForUnit()
+    const begin = rolledBack === undefined ? work : (scope: Scope) => rolledBack.then(() => work(scope)) as T
+    const run = (scope: ScopeState): Promise<Awaited<T>> => runUnit(scope, begin)
     return await (options?.retry ? withRetry(open, run, options.retry, this) : run(open()))
   }
 

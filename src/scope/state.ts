@@ -204,6 +204,11 @@ export interface Host {
   workEnlisted(): void
   /** `fail()` was called on the request's own scope. */
   workRefused(): void
+  /**
+   * A unit of work is about to start. If the request has thrown, it rolls back first where that is safe, since the unit
+   * may need its connection or its locks.
+   */
+  rollBackForUnit(): Promise<void> | undefined
   /** A last hold has been released. */
   holdsReleased(): void
 }

@@ -246,3 +246,37 @@ describe('a request’s key', () => {
     expect((await first).status).toBe(200)
   })
 })
+
+describe('a tenant that was entered by hand', () => {
+  const Tenant = defineScope('tenant', { key: () => 'from the request' })
+  const Team = defineScope('team', { key: () => 'sales', within: Tenant })
+  const binds = [
+    bind(Pool)
+      .toFactory([scopeKey(Tenant)], (key) => key)
+      .per(Tenant),
+    bind(Cache)
+      .toFactory([Pool], (key) => key)
+      .per(Team),
+  ]
+  const answerOf = async (handler) =>
+    (await (await serve({ binds, routes: (app) => app.get('/', handler) })).get()).json()
+  const inUnit = (scope, key) => scope.runInScope((unit) => unit.createScope().resolve(key))
+
+  it('stays when its scope is ended, also in units', async () => {
+    const handler = async ({ scope, server }) => {
+      scope.enter(Tenant, 'entered')
+      await server.container.endScope(Tenant, 'entered')
+      return [scope.resolve(Pool), await inUnit(scope, Pool), await inUnit(scope, Cache)]
+    }
+    expect(await answerOf(handler)).toEqual(['entered', 'entered', 'entered'])
+  })
+
+  it('in a unit holds for the units and the kinds within it, whatever the request joins meanwhile', async () => {
+    const handler = ({ scope }) =>
+      scope.runInScope(async (unit) => {
+        unit.enter(Tenant, 'entered')
+        return [await inUnit(unit, Cache), scope.resolve(Cache), await inUnit(unit, Cache), unit.resolve(Cache)]
+      })
+    expect(await answerOf(handler)).toEqual(['entered', 'from the request', 'entered', 'entered'])
+  })
+})

@@ -1,6 +1,7 @@
-import { bind, owned, ownedAsync, token } from 'fastify-scopes'
+import { bind, defineScope, injected, owned, ownedAsync, token } from 'fastify-scopes'
 import { describe, expect, it, vi } from 'vitest'
 import { boot, failureCode, gate, recordingLogger, rejection, turns } from '../support/boot.js'
+import { serve } from '../support/http.js'
 
 const [Tx, Other] = [token('Tx'), token('Other')]
 
@@ -48,7 +49,7 @@ describe('toResource', () => {
     expect(await rejection(using(await boot([bound(transaction), holder])))).toBe(error)
   })
 
-  it('runs the binding’s own callbacks inside the loan', async () => {
+  it('runs the binding’s own callbacks inside the lender’s', async () => {
     const { sent, transaction } = lender()
     const binding = bound(transaction)
       .onCommit(() => sent.push('check'))
@@ -119,5 +120,74 @@ describe('toResource', () => {
     )
     await expect(using(container, () => Promise.reject(new Error('no stock')))).rejects.toThrow('no stock')
     expect(entries[0].err.message).toContain('Tx: connection lost')
+  })
+})
+
+describe('a resource whose lender has ended', () => {
+  const refuseAsync = (work) => {
+    if (work()?.then) throw new TypeError('The callback may not return a promise')
+  }
+  const deep = async (depth, work) => (depth === 0 ? refuseAsync(work) : await deep(depth - 1, work))
+
+  /** Lends a new object each time. `end()` makes the newest lender give up. */
+  function expiring() {
+    const lent = []
+    const lend = (use) => Promise.race([use({ number: lent.push(gate()) }), lent.at(-1)])
+    return { lend, end: () => lent.at(-1).open() ?? turns() }
+  }
+
+  it.each([
+    ['at once', (use) => refuseAsync(() => use({}))],
+    ['through many promises', (use) => deep(20, () => use({}))],
+    ['in a later turn', (use) => turns(1).then(() => deep(20, () => use({})))],
+    ['from a callback', (use) => new Promise((end) => setImmediate(() => end(deep(20, () => use({})))))],
+  ])('%s does not reach the handler', async (_when, lend) => {
+    const handler = vi.fn(() => 'ok')
+    const { get } = await serve({ binds: [bound(lend)], routes: (app) => app.get('/', injected([Tx], handler)) })
+    expect({ code: (await (await get()).json()).code, calls: handler.mock.calls }).toEqual({
+      code: 'FST_SCOPES_RESOURCE',
+      calls: [],
+    })
+  })
+
+  it.each(['perRequest', 'lazySingleton'])(
+    'is not handed out again as a %s, nor is what holds it',
+    async (lifetime) => {
+      const { lend, end } = expiring()
+      const scope = (await boot([bound(lend, lifetime), holder.perRequest()], recordingLogger())).createScope()
+      await scope.resolveAsync(Other)
+      await end()
+      expect([await failureCode(scope.resolveAsync(Tx)), await failureCode(scope.resolveAsync(Other))]).toEqual([
+        'RESOURCE',
+        'RESOURCE',
+      ])
+    },
+  )
+
+  it('while a later dependency is being made fails that resolve', async () => {
+    const { lend, end } = expiring()
+    const Slow = token('Slow')
+    const container = await boot([
+      bound(lend),
+      bind(Slow).toAsyncFactory([], end),
+      bind(Other).toFactory([Tx, Slow], () => 'made'),
+    ])
+    expect(await failureCode(container.createScope().resolveAsync(Other))).toBe('RESOURCE')
+  })
+
+  it('is made anew for its tenant, and so is what held it', async () => {
+    const Tenant = defineScope('tenant', { key: () => 'acme' })
+    const { lend, end } = expiring()
+    const binds = [bind(Tx).toResource([], lend).per(Tenant), holder.per(Tenant)]
+    const { get } = await serve({
+      binds,
+      routes: (app) =>
+        app.get(
+          '/',
+          injected([Other], ({ tx }) => tx),
+        ),
+    })
+    const number = async () => (await (await get()).json()).number
+    expect([await number(), await number(), (await end()) ?? (await number())]).toEqual([1, 1, 2])
   })
 })

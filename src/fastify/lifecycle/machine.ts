@@ -25,6 +25,8 @@ export abstract class RequestMachine extends StepOwner {
   protected readonly work: ScopeWork = new Work()
   /** The commit or rollback in progress. */
   private workStep: Step | undefined = undefined
+  /** The newest step at the first throw. Later ones, such as the error handler, are not part of the failed work. */
+  private lastStepOfWork: Step | undefined = undefined
   private replyCount = 0
 
   // The constructor that the compiler would write spreads `arguments`, which is slow.
@@ -96,6 +98,13 @@ export abstract class RequestMachine extends StepOwner {
     return this.response === RESPONSE.open
   }
 
+  /** The work has thrown, and only code that has started since then is running. */
+  protected get hasFailedWorkStopped(): boolean {
+    const { lastStepOfWork } = this
+    if (!this.isRefused || lastStepOfWork === undefined || this.isHeld || this.phase === PHASE.overdue) return false
+    return !this.hasStep('running', undefined, lastStepOfWork)
+  }
+
   // The request's code.
 
   somethingSettled(): void {
@@ -152,6 +161,7 @@ export abstract class RequestMachine extends StepOwner {
   }
 
   threw(error: unknown): void {
+    this.lastStepOfWork ??= this.newestStep
     this.work.threw(error)
   }
 

@@ -78,6 +78,11 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
     return details.persisted
   }
 
+  rollBackForUnit(): Promise<void> | undefined {
+    if (!this.hasFailedWorkStopped || !this.needsRollback) return undefined
+    return this.call(rollBack, undefined, [this.scope]) as Promise<void>
+  }
+
   holdsReleased(): void {
     this.somethingSettled()
   }

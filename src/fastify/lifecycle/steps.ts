@@ -93,8 +93,8 @@ export abstract class StepOwner {
     return new Step(this, false, undefined)
   }
 
-  protected hasStep(state: 'running' | 'waiting', except?: Step): boolean {
-    let step = this.newestStep
+  protected hasStep(state: 'running' | 'waiting', except?: Step, newest = this.newestStep): boolean {
+    let step = newest
     while (step !== undefined && (step.state !== state || step === except)) step = step.older
     return step !== undefined
   }
