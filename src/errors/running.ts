@@ -39,12 +39,18 @@ export const notEntered = (kind: string): ScopesError =>
 export const alreadyEntered = (kind: string): ScopesError =>
   about('FST_SCOPES_INVALID_SUPPLY', kind, `This scope is in another ${kind} already. Use one scope for each key.`)
 
-export const ended = (name: string): ScopesError =>
-  about(
-    'FST_SCOPES_ENDED',
-    name,
-    `Cannot use ${name}: its scope has ended. Pass work that outlasts the response to scope.waitUntil().`,
-  )
+/** `hook` names the module hook that ran in the scope, if one did. */
+export function ended(name: string, hook: string | undefined, isRequest: boolean): ScopesError {
+  const advice = isRequest
+    ? 'Pass work that outlasts the response to scope.waitUntil().'
+    : 'Await the work before the job returns, or give it a scope of its own with container.runInScope().'
+  const reason =
+    hook === undefined
+      ? `its scope has ended. ${advice}`
+      : `the scope of ${hook} ended when the hook returned. For later work, such as a timer's, inject a singleton ` +
+        'that has owned() or ownedAsync(), or call container.runInScope().'
+  return about('FST_SCOPES_ENDED', name, `Cannot use ${name}: ${reason}`)
+}
 
 export const closed = (name: string): ScopesError =>
   about('FST_SCOPES_ENDED', name, `Cannot use ${name}: the container is closed. Finish this work before closing it.`)

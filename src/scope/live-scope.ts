@@ -125,7 +125,9 @@ export class LiveScope implements ScopeState {
   }
 
   endedError(name: string): Error {
-    return this.view.runtime.root.open ? ended(name) : closed(name)
+    return this.view.runtime.root.open
+      ? ended(name, this.unit?.details?.hook, this.unit?.host !== undefined)
+      : closed(name)
   }
 
   resolve<D extends Dependency>(dependency: D): Resolved<D> {
@@ -150,9 +152,11 @@ export class LiveScope implements ScopeState {
   async runInScope<T>(work: (scope: Scope) => T, options?: RunOptions): Promise<Awaited<T>> {
     checkRun(work, options)
     const view = options?.module === undefined ? this.view : this.view.of(options.module)
-    const open = (): ScopeState => LiveScope.openUnit(view, this, this.unit?.host)
-    const rolledBack = this.unit?.host?.rollBackForUnit()
-    const begin = rolledBack === undefined ? work : (scope: Scope) => rolledBack.then(() => work(scope)) as T
+    const host = this.unit?.host
+    const open = (): ScopeState => LiveScope.openUnit(view, this, host)
+    const fn = ((host && view.runtime.wrapUnit?.(work)) ?? work) as typeof work
+    const rolledBack = host?.rollBackForUnit()
+    const begin = rolledBack === undefined ? fn : (scope: Scope) => rolledBack.then(() => fn(scope)) as T
     const run = (scope: ScopeState): Promise<Awaited<T>> => runUnit(scope, begin)
     return await (options?.retry ? withRetry(open, run, options.retry, this) : run(open()))
   }

@@ -87,6 +87,8 @@ export class Details {
   followsParent = false
   /** `runInScope` opened it, so shutdown waits for it. */
   isJob = false
+  /** The module hook that runs in it, such as "onStart of shop". */
+  hook: string | undefined = undefined
   persisted: PersistedState | undefined = undefined
 
   clientLeft = false
@@ -170,6 +172,8 @@ export interface Runtime {
   /** Nothing enters it unless the graph has a `current` edge, which `uses` tells. */
   readonly current: AsyncLocalStorage<InProgress>
   readonly uses: { readonly current: boolean; readonly persistence: boolean }
+  /** Wraps the function of a request's unit of work, at the place where the unit is started. Sessions set it. */
+  wrapUnit?: <T>(work: (scope: ScopeState) => T) => (scope: ScopeState) => T
   /** Until some lender ends early, no resolve has to look for lost resources. */
   hasLostResource: boolean
   /** Both of these are for when closing has begun. */

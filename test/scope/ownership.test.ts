@@ -133,6 +133,28 @@ it('commits 50,000 instances, synchronous and not', async () => {
   expect(commits).toBe(50_000)
 })
 
+it('disposes the parts of 10,000 failed constructions among 50,000 instances, each once', async () => {
+  const [Part, Broken] = [token('Part'), token('Broken')]
+  const disposed = new Set()
+  let count = 0
+  const part = () => ({
+    [Symbol.dispose]() {
+      count++
+      disposed.add(this)
+    },
+  })
+  const broken = () => {
+    throw 'broken'
+  }
+  const container = await boot([bind(Part).toFactory([], part), bind(Broken).toFactory([Part], broken)])
+  await container.runInScope(async (scope) => {
+    for (let index = 0; index < 50_000; index++) await scope.resolveAsync(index % 5 ? Part : Broken).catch(() => {})
+    await turns(1)
+    expect(count).toBe(10_000)
+  })
+  expect([count, disposed.size]).toEqual([50_000, 50_000])
+})
+
 it('injector keeps none of the objects that it has filled', async () => {
   class Row {}
   const container = await boot([
