@@ -23,6 +23,26 @@ interface Holder<T> {
   held?: T
 }
 
+interface PrivateKeys {
+  /** This and `Lent` are made only when needed, so a request that sends no statement has nothing to commit. */
+  readonly Open: Key<Holder<ScopeTransaction>>
+  readonly Lent: Key<Holder<NoTransaction>>
+  readonly RouteCheck: Key<true>
+}
+
+/** Each call for one key uses the same ones, so that its result can stand in `overrides`. */
+const privateKeys = new WeakMap<Key, PrivateKeys>()
+
+function privateKeysOf(key: Key): PrivateKeys {
+  const keys = privateKeys.get(key) ?? {
+    Open: token(`${key.name} (open)`),
+    Lent: token(`${key.name} (lent connections)`),
+    RouteCheck: token(`${key.name} (route check)`),
+  }
+  privateKeys.set(key, keys)
+  return keys
+}
+
 function checkKey(key: Key, position: string): void {
   if (typeof key?.name !== 'string') throw badOption(`The ${position} of bindTransaction()`, 'a class or a token')
 }
@@ -41,13 +61,11 @@ export function bindTransaction(
   checkKey(poolKey, 'second argument')
   const { name } = key
   const settings = settingsOf(name, options)
-  // These are made only when they are needed, so a request that sends no statement has nothing to commit.
-  const Open = token<Holder<ScopeTransaction>>(`${name} (open)`)
-  const Lent = token<Holder<NoTransaction>>(`${name} (lent connections)`)
+  const { Open, Lent, RouteCheck } = privateKeysOf(key)
   return [
     bind(key)
       .toFactory(
-        [poolKey, SCOPE, optional(REQUEST), LOGGER, factory(Open), factory(Lent)],
+        [poolKey, SCOPE, optional(REQUEST), LOGGER, factory(Open), factory(Lent), RouteCheck],
         (pool, scope, request, log, open, lent) => {
           if (typeof pool?.connect !== 'function') throw badOption(`The pool of ${name}`, 'a pg.Pool, or one like it')
           const forRoute = routeSettings(settings, request)
@@ -63,15 +81,18 @@ export function bindTransaction(
     bind(Open)
       .toFactory([], () => ({}))
       .transient()
+      .ifMissing()
       .onCommit(({ held }) => held?.commit())
       .onRollback(({ held }) => held?.rollBack()),
     bind(Lent)
       .toFactory([], () => ({}))
+      .ifMissing()
       .onDestroy(({ held }) => held?.close()),
     // The pool may be used, and lose a connection, before any request comes.
     decorate(poolKey).toFactory([poolKey, optional(APP), LOGGER], (pool, app, log) => watchPool(pool, app?.log ?? log)),
-    bind(token(`${name} (route check)`))
-      .toFactory([optional(APP)], (app) => checkRoutes(app) ?? null)
-      .singleton(),
+    bind(RouteCheck)
+      .toFactory([optional(APP)], checkRoutes)
+      .singleton()
+      .ifMissing(),
   ]
 }

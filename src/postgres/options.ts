@@ -94,6 +94,7 @@ subscribe('fastify.initialization', (message) => {
 })
 
 /** Fails the boot for a wrong `config.transaction`. */
-export function checkRoutes(app: FastifyInstance | undefined): void {
+export function checkRoutes(app: FastifyInstance | undefined): true {
   for (const route of (app && routesByServer.get(app.server)) ?? []) checkRoute(route)
+  return true
 }
