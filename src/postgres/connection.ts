@@ -17,15 +17,16 @@ interface Emitter {
 }
 
 const watchedPools = new WeakSet<object>()
+const lostClients = new WeakSet<object>()
 
 /** Logs the connection errors of a pool and of all its clients. Without a listener, one would end the process. */
 export function watchPool<P extends ConnectionPool>(pool: P, log: FastifyBaseLogger): P {
   if (watchedPools.has(pool)) return pool
   watchedPools.add(pool)
-  const [watched, reported] = [new WeakSet<object>(), new WeakSet<object>()]
+  const watched = new WeakSet<object>()
   const report = (error: Error & { code?: string }, client: object = error): void => {
-    if (reported.has(client)) return
-    reported.add(client)
+    if (lostClients.has(client)) return
+    lostClients.add(client)
     // The pool hangs the whole client on the error, with its connection settings.
     log.warn({ reason: error.message, code: error.code }, CONNECTION_LOST)
   }
@@ -81,6 +82,10 @@ export class Connection {
     })
   }
 
+  get isLost(): boolean {
+    return lostClients.has(this.client)
+  }
+
   /** It sends a statement without waiting for the answer to the one before. */
   get pipelines(): boolean {
     return this.client.pipeline === true
@@ -116,9 +121,9 @@ export class Connection {
   }
 
   /** Rejects if `answer` takes longer than `limit` milliseconds. The caller must then destroy the connection. */
-  within<T>(limit: number, answer: Promise<T>): Promise<T> {
+  within<T>(limit: number, answer: Promise<T>, late: () => Error = noAnswer): Promise<T> {
     return new Promise((resolve, reject) => {
-      const timer = setTimeout(() => reject(noAnswer()), limit)
+      const timer = setTimeout(() => reject(late()), limit)
       answer.then(
         (result) => {
           clearTimeout(timer)

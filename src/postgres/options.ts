@@ -22,7 +22,7 @@ export interface TransactionOptions extends TransactionMode {
 declare module 'fastify' {
   interface FastifyContextConfig {
     /** How the route's transactions begin. With `false`, each statement goes straight to the pool. */
-    transaction?: TransactionMode | false | undefined
+    transaction?: (TransactionMode & object) | false | undefined
   }
 }
 

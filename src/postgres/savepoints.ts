@@ -65,17 +65,20 @@ export class Savepoints {
       throw statementFailed(`A savepoint of ${this.name}`, refusal)
     }
     // RELEASE would also end the savepoints that were opened later. This one then ends with the transaction.
-    const isInnermost = this.queue.savepoints.at(-1) === savepoint
-    this.#forget(savepoint)
-    if (isInnermost) await this.#send(`RELEASE SAVEPOINT ${savepoint.name}`)
+    const { savepoints } = this.queue
+    const index = savepoints.indexOf(savepoint)
+    if (index !== -1) savepoints.splice(index, 1)
+    if (index === savepoints.length) await this.#send(`RELEASE SAVEPOINT ${savepoint.name}`)
   }
 
   /** Never rejects, so that the error that led here is the one that is seen. If it fails, so does the transaction. */
   async undo(savepoint: Savepoint): Promise<void> {
-    const later = this.#forget(savepoint)
-    savepoint.isUndone = true
+    const { savepoints } = this.queue
+    const index = savepoints.indexOf(savepoint)
+    // Those that were opened later go with it. They are inside it, or else it is shared.
+    for (const undone of index === -1 ? [savepoint] : savepoints.splice(index)) undone.isUndone = true
     try {
-      if (savepoint.isShared || later > 0) throw sharedRollback(this.name)
+      if (savepoint.isShared) throw sharedRollback(this.name)
       await this.#send(`ROLLBACK TO SAVEPOINT ${savepoint.name}`)
       await this.#send(`RELEASE SAVEPOINT ${savepoint.name}`)
     } catch (error) {
@@ -93,13 +96,5 @@ export class Savepoints {
 
   #send(text: string): Promise<QueryResult> {
     return this.server.run(statementOf(text))
-  }
-
-  /** Gives the number of open savepoints that are newer. */
-  #forget(savepoint: Savepoint): number {
-    const { savepoints } = this.queue
-    const index = savepoints.indexOf(savepoint)
-    if (index !== -1) savepoints.splice(index, 1)
-    return index === -1 ? 0 : savepoints.length - index
   }
 }

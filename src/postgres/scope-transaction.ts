@@ -50,7 +50,7 @@ export class ScopeTransaction implements Executor, QueueOwner {
   }
 
   refusal(): Error | undefined {
-    const { status } = this.scope as { status?: string }
+    const { status } = this.scope
     if (this.#state === 'failed' || status === 'failed') return workFailed(this.settings.name)
     return this.#state === 'ended' || status === 'succeeded' ? workEnded(this.settings.name) : undefined
   }

@@ -1,6 +1,13 @@
 import type { FastifyBaseLogger } from 'fastify'
 import type { QueryResult } from 'pg'
-import { ANSWER_FOUND, commitUnknown, connectionLost, escapedTransaction, statementFailed } from '../errors/postgres.js'
+import {
+  ANSWER_FOUND,
+  commitUnknown,
+  connectionLost,
+  databaseBusy,
+  escapedTransaction,
+  statementFailed,
+} from '../errors/postgres.js'
 import { ignore } from '../util/promises.js'
 import { ASSIGN_ID, ID_IF_ASSIGNED, idOf, lookUp, type TransactionId } from './commit-lookup.js'
 import { Connection, type ConnectionPool, isRefusal } from './connection.js'
@@ -68,7 +75,7 @@ export class ServerTransaction {
         // Learning the id here saves the round trip that would ask for it before COMMIT.
         const asksId = statement.effects.writes && connection.takesSeveralStatements
         const text = asksId ? `${beginText(this.settings)}; ${ASSIGN_ID}` : beginText(this.settings)
-        const answer = await connection.within(maxWait, connection.send(text))
+        const answer = await this.#begun(connection, connection.send(text))
         if (asksId) this.#id = idOf(answer)
       }
     } catch (error) {
@@ -79,21 +86,26 @@ export class ServerTransaction {
     return this.run(statement)
   }
 
+  /** Behind a pooler, it is BEGIN that waits for a connection to the server. */
+  #begun(connection: Connection, answer: Promise<QueryResult>): Promise<QueryResult> {
+    return connection.within(this.settings.maxWait, answer, () => databaseBusy(this.settings.name))
+  }
+
   async #beginPipelined(connection: Connection, statement: Statement): Promise<QueryResult> {
     const [begun, answer] = connection.inOneWrite(() => [
       connection.send(beginText(this.settings)),
       this.#send(connection, statement),
     ])
-    answer.catch(ignore)
-    try {
-      await connection.within(this.settings.maxWait, begun)
-    } catch (error) {
+    const checked = this.#begun(connection, begun).catch((error: unknown) => {
       // If only BEGIN was refused, the statement runs by itself, and its answer says so.
-      if (isRefusal(error)) await answer.catch(ignore)
+      if (isRefusal(error)) return answer.catch(ignore).then(() => this.abandon(error))
       this.abandon(error)
-      throw this.#failure?.error
+    })
+    try {
+      return await answer
+    } finally {
+      await checked
     }
-    return answer
   }
 
   #send(connection: Connection, statement: Statement): Promise<QueryResult> {
@@ -110,13 +122,11 @@ export class ServerTransaction {
   }
 
   async #sendWithId(connection: Connection, statement: Statement): Promise<QueryResult> {
-    const [answer, id] = await Promise.allSettled(
-      connection.inOneWrite(() => [send(connection, statement), connection.send(ASSIGN_ID)] as const),
-    )
-    if (answer.status === 'rejected') throw answer.reason
-    if (id.status === 'rejected') throw id.reason
-    this.#id = idOf(id.value)
-    return answer.value
+    const [answer, id] = connection.inOneWrite(() => [send(connection, statement), connection.send(ASSIGN_ID)])
+    id.catch(ignore)
+    const result = await answer
+    this.#id = idOf(await id)
+    return result
   }
 
   #succeeded(connection: Connection, result: QueryResult): QueryResult {
@@ -145,6 +155,8 @@ export class ServerTransaction {
     if (this.#refusal !== undefined) throw statementFailed(name, this.#refusal)
     const connection = this.#connection
     if (connection === undefined) return
+    // No COMMIT can reach the server, so the outcome is known even if the server stays away.
+    if (connection.isLost) throw connectionLost(name, undefined)
     if (this.#id === undefined && !this.#isReadOnly) {
       const asked = connection.send(this.#writes ? ASSIGN_ID : ID_IF_ASSIGNED)
       this.#id = idOf(await connection.within(maxWait, asked).catch((error: unknown) => this.#failed(error)))

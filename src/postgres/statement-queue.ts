@@ -16,13 +16,15 @@ export interface Savepoint {
   isUndone: boolean
 }
 
-interface Task {
+interface Task<T = unknown> {
   /** The savepoints that it was sent inside. */
   readonly within: readonly Savepoint[]
   readonly cursor: Cursor | undefined
-  readonly run: () => Promise<unknown>
-  readonly resolve: (result: never) => void
-  readonly reject: (error: unknown) => void
+  readonly run: () => Promise<T>
+}
+
+interface WaitingTask extends Task {
+  readonly settleAs: (outcome: Promise<never>) => void
 }
 
 /** What the queue needs of its transaction. */
@@ -36,7 +38,7 @@ export interface QueueOwner {
 export class StatementQueue {
   /** Outermost first. */
   readonly savepoints: Savepoint[] = []
-  #waiting: Task[] = []
+  #waiting: WaitingTask[] = []
   #running: Task | undefined = undefined
   #stopWaiting: (() => void) | undefined = undefined
   #onIdle: (() => void) | undefined = undefined
@@ -56,15 +58,17 @@ export class StatementQueue {
   }
 
   add<T>(within: readonly Savepoint[], cursor: Cursor | undefined, run: () => Promise<T>): Promise<T> {
-    return new Promise((resolve, reject) => {
-      this.#waiting.push({ within, cursor, run, resolve, reject })
+    const task = { within, cursor, run }
+    if (this.isIdle && this.#mayRun(task, false)) return this.#start(task)
+    return new Promise((settleAs) => {
+      this.#waiting.push({ ...task, settleAs })
       this.#advance(false)
     })
   }
 
   rejectWaiting(error: Error): void {
     this.#cancelWait()
-    for (const task of this.#waiting.splice(0)) task.reject(error)
+    for (const task of this.#waiting.splice(0)) task.settleAs(Promise.reject(error))
     this.#advance(false)
   }
 
@@ -87,32 +91,33 @@ export class StatementQueue {
     while (this.#running === undefined) {
       const index = this.#waiting.findIndex((task) => this.#mayRun(task, mayShare))
       if (index === -1) break
-      this.#start(this.#waiting.splice(index, 1)[0] as Task)
+      const task = this.#waiting.splice(index, 1)[0] as WaitingTask
+      task.settleAs(this.#start(task) as Promise<never>)
     }
     if (this.#waiting.length > 0) this.#wait()
     else if (this.#running === undefined) this.#onIdle?.()
   }
 
-  #start(task: Task): void {
+  #start<T>(task: Task<T>): Promise<T> {
     this.#cancelWait()
     const isUndone = task.within.some((savepoint) => savepoint.isUndone)
     const refusal = this.owner.refusal() ?? (isUndone ? savepointUndone(this.settings.name) : undefined)
-    if (refusal !== undefined) {
-      task.reject(refusal)
-      return
-    }
+    if (refusal !== undefined) return Promise.reject(refusal)
     for (const open of this.savepoints) open.isShared ||= !task.within.includes(open)
     this.#running = task
-    const finish = (settle: (outcome: never) => void, outcome: unknown): void => {
-      this.#running = undefined
-      this.#cancelWait()
-      settle(outcome as never)
-      this.#advance(false)
-    }
-    task.run().then(
-      (result) => finish(task.resolve, result),
-      (error: unknown) => finish(task.reject, error),
-    )
+    // An unbroken chain of promises lets an error's stack lead back to the code that sent the statement.
+    return task.run().then(this.#finished, this.#failed)
+  }
+
+  readonly #finished = <T>(result: T): T => {
+    this.#running = undefined
+    this.#cancelWait()
+    this.#advance(false)
+    return result
+  }
+
+  readonly #failed = (error: unknown): never => {
+    throw this.#finished(error)
   }
 
   #cancelWait(): void {
