@@ -45,9 +45,24 @@ const SECTIONS = {
     'sessions-and-tenants.md#tenants': 'defineScope ScopeOptions ScopeKind scopeKey',
   },
   Inspecting: { 'inspecting.md': 'scopesInspector InspectorOptions Description ScopeCounts ScopeEvent' },
+  'fastify-scopes/postgres': {
+    'postgres.md': 'bindTransaction Transaction ConnectionPool',
+    'postgres.md#options': 'TransactionOptions TransactionMode',
+    'postgres.md#retry-conflicts': 'retryConflicts',
+  },
   'fastify-scopes/testing': {
     'testing.md':
       'createTestApp TestAppOptions createTestContainer assertNoOpenScopes autoMock AutoMockOptions AutoMocked Mocked verifyModule',
+  },
+  'Types that signatures mention': {
+    'modules-and-controllers.md#controllers': `Decorator RouteDecorator HandlerDecorator InjectingDecorator InjectDecorator
+      RouteMethod SchemaParts PlainTypeProvider Binds`,
+    'bindings.md': 'Constructor InstanceOf DependenciesFor ResolvedList ArgumentsOf CheckInject StaticInject Mistake',
+    'recipes.md#bind-by-convention': 'Namespaces',
+    'settings.md': 'StandardSchema',
+    'errors.md': 'ErrorDetails',
+    'testing.md': 'GraphOptions',
+    'inspecting.md': 'ModuleDescription BindingDescription EdgeDescription RouteDescription',
   },
 }
 
@@ -114,7 +129,7 @@ function entryFor(name, page, text) {
       members.unshift(...membersOf(/GraphOptions \{\n(.*?)\n\}/s.exec(read('graph/options.d.ts'))[1]))
     return [
       `${heading}\\`,
-      `  \`${kind} ${signatureOf(name + head.replace(' extends GraphOptions', ''))}\``,
+      `  \`${kind} ${signatureOf(name + head.replace(' extends GraphOptions', '').replace('Transaction_base', 'pg.Pool'))}\``,
       ...members,
     ]
   }
@@ -123,7 +138,7 @@ function entryFor(name, page, text) {
 }
 
 export function apiPage() {
-  const declared = new Map([...exportsOf('index.d.ts'), ...exportsOf('testing/index.d.ts')])
+  const declared = new Map(['index.d.ts', 'postgres/index.d.ts', 'testing/index.d.ts'].flatMap(exportsOf))
   const sections = Object.entries(SECTIONS).flatMap(([title, pages]) => {
     const entries = Object.entries(pages).flatMap(([page, names]) =>
       names.split(/\s+/).flatMap((name) => {
