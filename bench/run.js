@@ -1,4 +1,4 @@
-// npm run bench [-- behaviour job http orders scale] [--rounds 5] [--only text] [--against folder] [--chart].
+// npm run bench [-- behaviour job http orders reads scale] [--rounds 5] [--only text] [--against folder] [--chart].
 // The method is in docs/performance.md.
 import { writeFileSync } from 'node:fs'
 import { cpus } from 'node:os'
@@ -112,16 +112,25 @@ async function http() {
   writeFileSync(new URL('../docs/images/throughput.svg', import.meta.url), svg)
 }
 
-async function orders() {
-  table('Wiring', 'Orders per CPU-second', 'Ratio', 'Median, ms', 'p99, ms')
-  const wirings = { hand: 'By hand', [OURS]: OURS, awilix: '@fastify/awilix' }
-  const results = await together(Object.keys(wirings), (all) => measure('orders', all, { core: 1 }))
+async function onPostgres(route, unit, wirings) {
+  table('Wiring', `${unit} per CPU-second`, 'Ratio', 'Median, ms', 'p99, ms')
+  const results = await together(Object.keys(wirings), (all) => measure('orders', [route, ...all], { core: 1 }))
   Object.values(wirings).forEach((label, index) => {
     const column = (name) => spread(results.map((round) => round[index][name]))
     const ratio = spread(results.map((round) => round[index].rate / round[0].rate))
     row(label, column('rate'), ratio, column('median'), column('p99'))
   })
 }
+
+const orders = () =>
+  onPostgres('order', 'Orders', {
+    hand: 'By hand',
+    [OURS]: OURS,
+    pipeline: `${OURS}, pipeline`,
+    awilix: '@fastify/awilix',
+  })
+
+const reads = () => onPostgres('read', 'Reads', { hand: 'pool.query', [OURS]: `${OURS}, transaction: false` })
 
 async function scale() {
   const flags = ['--expose-gc']
@@ -147,11 +156,11 @@ async function scale() {
   row('Seconds to type-check 1,000 bindings', spread(await rounds(() => measure('types', []))))
 }
 
-const PARTS = { behaviour, job, http, orders, scale }
+const PARTS = { behaviour, job, http, orders, reads, scale }
 const parts = positionals.length > 0 ? positionals : Object.keys(PARTS)
 if (!parts.every((part) => Object.hasOwn(PARTS, part)) || !/^[1-9]\d?$/.test(options.rounds)) {
   console.error(
-    'Usage: npm run bench -- [behaviour] [job] [http] [orders] [scale] [--rounds 1 to 99] [--only text] [--against folder] [--chart]',
+    'Usage: npm run bench -- [behaviour] [job] [http] [orders] [reads] [scale] [--rounds 1 to 99] [--only text] [--against folder] [--chart]',
   )
   process.exit(2)
 }

@@ -1,7 +1,7 @@
-// Serves the order route in one wiring.
+// Serves the order route or the read route in one wiring.
 import './steady-ticks.js'
-import { SERVERS } from '../orders/servers.js'
 import { listenAndReport } from './reporting.js'
 
-const [wiring, url] = process.argv.slice(2)
+const [route, wiring, url] = process.argv.slice(2)
+const { SERVERS } = await import(route === 'read' ? '../orders/read-servers.js' : '../orders/servers.js')
 await listenAndReport(await SERVERS[wiring](url))

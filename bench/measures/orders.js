@@ -1,5 +1,5 @@
-// Places orders with several servers at once on a throwaway PostgreSQL, and prints each one's orders per CPU-second and
-// its median and 99th percentile latency.
+// Places orders, or reads products, with several servers at once on a throwaway PostgreSQL. Prints each one's requests
+// per CPU-second and its median and 99th percentile latency.
 import assert from 'node:assert/strict'
 import { Agent, request } from 'node:http'
 import { setTimeout as delay } from 'node:timers/promises'
@@ -11,25 +11,35 @@ import { startServer } from './reporting.js'
 
 const [CONNECTIONS, PRODUCTS, WARM_UP, MEASURED] = [4, 1000, 20_000, 12_000]
 
+const [route, ...wirings] = process.argv.slice(2)
 const cleanUps = []
 const agent = new Agent({ keepAlive: true })
 let [sent, isOver] = [0, false]
 
-const place = (port) =>
+const nextSku = () => `sku-${sent++ % PRODUCTS}`
+
+const send = (port, method, path, body) =>
   new Promise((resolve, reject) => {
-    const lines = [0, 1].map(() => ({ sku: `sku-${sent++ % PRODUCTS}`, quantity: 1 }))
-    const headers = { 'content-type': 'application/json' }
-    request({ host: '127.0.0.1', port, path: '/orders', method: 'POST', headers, agent }, (response) =>
+    const headers = body === undefined ? {} : { 'content-type': 'application/json' }
+    request({ host: '127.0.0.1', port, path, method, headers, agent }, (response) =>
       response.resume().on('end', () => resolve(response.statusCode)),
     )
       .on('error', reject)
-      .end(JSON.stringify({ customer: 'ada', lines }))
+      .end(body && JSON.stringify(body))
   })
+
+const ROUTES = {
+  async order(port) {
+    const lines = [0, 1].map(() => ({ sku: nextSku(), quantity: 1 }))
+    assert.equal(await send(port, 'POST', '/orders', { customer: 'ada', lines }), 201)
+  },
+  read: async (port) => assert.equal(await send(port, 'GET', `/products/${nextSku()}`), 200),
+}
 
 async function load({ port, latencies }) {
   while (!isOver) {
     const start = performance.now()
-    assert.equal(await place(port), 201)
+    await ROUTES[route](port)
     latencies.push(performance.now() - start)
   }
 }
@@ -39,8 +49,8 @@ async function run() {
   const database = new Database(new pg.Pool({ connectionString: url }))
   await migrate(database).finally(() => database.destroy())
   await query(`insert into products select 'sku-' || n, 'A thing', 100, 1000000 from generate_series(0, ${PRODUCTS}) n`)
-  const start = async (wiring) => ({ ...(await startServer('order-server.js', wiring, url)), latencies: [] })
-  const servers = await Promise.all(process.argv.slice(2).map(start))
+  const start = async (wiring) => ({ ...(await startServer('order-server.js', route, wiring, url)), latencies: [] })
+  const servers = await Promise.all(wirings.map(start))
   const loads = Promise.all(servers.flatMap((server) => Array.from({ length: CONNECTIONS }, () => load(server))))
   const readAfter = async (time) => {
     await Promise.race([loads, delay(time)])
@@ -50,7 +60,7 @@ async function run() {
   isOver = true
   await loads
   const [{ count }] = await query('select count(*)::int from orders')
-  assert.equal(count, sent / 2, 'Every order must be stored')
+  assert.equal(count, route === 'order' ? sent / 2 : 0, 'Every order must be stored')
   return servers.map(({ latencies }, index) => {
     const times = latencies.slice(before[index].at, after[index].at).sort((a, b) => a - b)
     const rate = times.length / (after[index].seconds - before[index].seconds)

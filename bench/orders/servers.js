@@ -1,10 +1,9 @@
-// The example's POST /orders, with the example's own classes, wired in three ways.
+// The example's POST /orders, with the example's own classes, wired in several ways.
 import Fastify from 'fastify'
+import pg from 'pg'
 import { CachedPrices, PriceCache, StoredPrices } from '../../example-app/dist/catalogue/prices.js'
 import { Products } from '../../example-app/dist/catalogue/products.js'
 import { Database } from '../../example-app/dist/database/database.js'
-import { serverPool } from '../../example-app/dist/database/pools.js'
-import { lendTransaction } from '../../example-app/dist/database/transaction.js'
 import { Confirmations, Mailer } from '../../example-app/dist/orders/confirmations.js'
 import { OrdersController } from '../../example-app/dist/orders/controller.js'
 import { ByCourier, ByPost } from '../../example-app/dist/orders/delivery.js'
@@ -19,36 +18,41 @@ const deliveries = new Map([
   ['courier', new ByCourier()],
 ])
 
-/** Serves the route with the transaction in the handler. `controllerFor` is the wiring. */
+const databaseAt = (url, pipeline = false) => new Database(new pg.Pool({ connectionString: url, pipeline }))
+
+/** Serves the route with Kysely's own transaction in the handler. `controllerFor` is the wiring. */
 function inHandler(app, url, controllerFor) {
-  const database = new Database(serverPool(new URL(url), 10, app.log))
+  const database = databaseAt(url)
   return app.post('/orders', { schema }, async (request, reply) => {
     const later = []
-    let order
-    await lendTransaction(async (tx) => {
-      order = await controllerFor(tx, { afterCommit: (fn) => later.push(fn) }, request).place(request, reply)
-    }, database)
+    const scope = { afterCommit: (fn) => later.push(fn) }
+    const order = await database.transaction().execute((db) => controllerFor(db, scope, request).place(request, reply))
     for (const fn of later) fn()
     return order
   })
+}
+
+async function withPlugin(url, pipeline) {
+  const { bind, fastifyScopes } = await import('fastify-scopes')
+  const overrides = [bind(Database).toValue(databaseAt(url, pipeline))]
+  return Fastify().register(fastifyScopes, { module: orders, overrides })
 }
 
 export const SERVERS = {
   hand(url) {
     const app = Fastify()
     const [cache, mailer] = [new PriceCache(), new Mailer(app.log)]
-    return inHandler(app, url, (tx, scope) => {
-      const products = new Products(tx)
+    return inHandler(app, url, (db, scope) => {
+      const products = new Products(db)
       const prices = new CachedPrices(new StoredPrices(products), cache)
       const handlers = [new Confirmations(mailer, scope)]
-      return new OrdersController(new Orders(new OrderStore(tx), products, prices, deliveries, handlers))
+      return new OrdersController(new Orders(new OrderStore(db), products, prices, deliveries, handlers))
     })
   },
 
-  async 'fastify-scopes'(url) {
-    const { fastifyScopes } = await import('fastify-scopes')
-    return Fastify().register(fastifyScopes, { module: orders, settings: { DATABASE_URL: url } })
-  },
+  'fastify-scopes': (url) => withPlugin(url, false),
+
+  pipeline: (url) => withPlugin(url, true),
 
   async awilix(url) {
     const { asClass, asFunction, asValue, createContainer } = await import('awilix')
@@ -67,8 +71,8 @@ export const SERVERS = {
       controller: asClass(OrdersController).scoped(),
     })
     await app.register((await import('@fastify/awilix')).fastifyAwilixPlugin, { container })
-    return inHandler(app, url, (tx, scope, { diScope }) =>
-      diScope.register({ tx: asValue(tx), scope: asValue(scope) }).resolve('controller'),
+    return inHandler(app, url, (db, scope, { diScope }) =>
+      diScope.register({ db: asValue(db), scope: asValue(scope) }).resolve('controller'),
     )
   },
 }

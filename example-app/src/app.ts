@@ -19,7 +19,8 @@ export async function buildApp(
   const lock: SessionLock = (name, signal) => app.container.resolve(Lock)(name, signal)
   await app.register(swagger, { openapi: { info: { title: 'Shop', version: '1.0.0' } } })
   await app.register(swaggerUi, { routePrefix: '/docs' })
-  await app.register(fastifyScopes, { module: shop, strict: true, session: { lock }, ...scopes })
+  await app.register(fastifyScopes, { module: shop, strict: '0.3', session: { lock }, ...scopes })
+  app.get('/', { schema: { hide: true } }, (_request, reply) => reply.redirect('/docs'))
   if (String(settings.NODE_ENV).trim() !== 'production') await app.register(scopesInspector)
   return app
 }

@@ -7,11 +7,15 @@ interface Schema {
   readonly properties?: Record<string, Schema>
 }
 
+const DECIMAL = /^-?\d+(\.\d+)?(e[+-]?\d+)?$/i
+
 function check(schema: Schema | undefined, value: unknown, path: string): void {
   if (schema === undefined || value === undefined) return
   if (schema.type === 'integer' || schema.type === 'number') {
-    const number = typeof value === 'string' && value.trim() !== '' ? Number(value) : value
-    if (!Number.isFinite(number)) throw new Refusal(400, `${path} must be a finite number`)
+    const number = typeof value === 'string' && DECIMAL.test(value) ? Number(value) : value
+    if (!Number.isFinite(number)) throw new Refusal(400, `${path} must be a finite decimal number`)
+  } else if (schema.type === 'string') {
+    if (typeof value !== 'string') throw new Refusal(400, `${path} must be a string`)
   } else if (schema.items !== undefined) {
     for (const [index, item] of [value].flat().entries()) check(schema.items, item, `${path}/${index}`)
   } else {
@@ -20,8 +24,11 @@ function check(schema: Schema | undefined, value: unknown, path: string): void {
   }
 }
 
-/** Fastify's validator would turn `null` into 0 and `true` into 1, and let "Infinity" past any maximum. */
-export async function refuseFalseNumbers({ routeOptions, params, query, body }: FastifyRequest): Promise<void> {
+/**
+ * Fastify's validator would turn `null` into 0, "0x10" into 16 and `true` into 1 or "true", and let "Infinity" past
+ * any maximum.
+ */
+export async function refuseWrongTypes({ routeOptions, params, query, body }: FastifyRequest): Promise<void> {
   const schemas = (routeOptions.schema ?? {}) as Record<string, Schema>
   check(schemas.params, params, 'params')
   check(schemas.querystring, query, 'querystring')

@@ -15,6 +15,12 @@ export class Refusal extends Error {
 export function answerError(error: FastifyError, request: FastifyRequest, reply: FastifyReply): void {
   const statusCode = error.statusCode ?? 500
   if (statusCode >= 500) request.log.error({ err: error }, 'request failed')
-  const message = statusCode >= 500 ? 'The shop could not complete the request.' : error.message
-  reply.code(statusCode).send({ statusCode, error: STATUS_CODES[statusCode], message })
+  const body = { statusCode, error: STATUS_CODES[statusCode] }
+  // Every other error means that nothing was stored, so a client must be able to tell this one from them.
+  if (error.code === 'FST_SCOPES_COMMIT_UNKNOWN') {
+    reply.code(statusCode).send({ ...body, code: error.code, message: 'The request may or may not have been stored.' })
+  } else {
+    const message = statusCode >= 500 ? 'The shop could not complete the request.' : error.message
+    reply.code(statusCode).send({ ...body, message })
+  }
 }

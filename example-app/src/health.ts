@@ -4,7 +4,7 @@ import { Controller, Get } from 'fastify-scopes'
 import { sql } from 'kysely'
 import { Database } from './database/database.js'
 
-const PATIENCE = 1500
+const TIMEOUT = 1500
 
 @Controller('/health')
 export class HealthController {
@@ -14,8 +14,8 @@ export class HealthController {
   async show(request: FastifyRequest, reply: FastifyReply): Promise<{ status: string }> {
     try {
       // A frozen server neither answers nor refuses.
-      const answer = await Promise.race([sql`select 1`.execute(this.database), delay(PATIENCE, null, { ref: false })])
-      if (answer === null) throw new Error(`no answer within ${PATIENCE} ms`)
+      const answer = await Promise.race([sql`select 1`.execute(this.database), delay(TIMEOUT, null, { ref: false })])
+      if (answer === null) throw new Error(`no answer within ${TIMEOUT} ms`)
       return { status: 'ok' }
     } catch (error) {
       request.log.error({ err: error }, 'the database does not answer')

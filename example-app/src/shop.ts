@@ -1,11 +1,11 @@
 import { asInteger, asText, bind, defineModule, routeModule, setting, token } from 'fastify-scopes'
 import { cart } from './cart/module.js'
 import { catalogue } from './catalogue/module.js'
+import { refuseWrongTypes } from './coercion.js'
 import { database } from './database/module.js'
 import { answerError } from './errors.js'
 import { HealthController } from './health.js'
 import { invoices } from './invoices/module.js'
-import { refuseFalseNumbers } from './coercion.js'
 import { orders } from './orders/module.js'
 import { sessions } from './sessions/module.js'
 import { staff } from './staff/module.js'
@@ -27,5 +27,5 @@ export default defineModule({
   exports: [Address, sessions],
   controllers: [HealthController],
   routes: [routeModule('/customers/:customer/invoices', invoices)],
-  setup: (app) => app.setErrorHandler(answerError).addHook('preValidation', refuseFalseNumbers),
+  setup: (app) => app.setErrorHandler(answerError).addHook('preValidation', refuseWrongTypes),
 })

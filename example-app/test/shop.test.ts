@@ -15,7 +15,7 @@ import { swallowsFailure } from './swallows-failure.js'
 let app
 beforeAll(async () => {
   app = await createTestApp(shop, {
-    strict: true,
+    strict: '0.3',
     settings: { DATA_DIR: 'memory://', STAFF_PASSWORD: 'open sesame' },
     fastify: { pluginTimeout: 60_000 },
   })
@@ -93,6 +93,15 @@ describe('the shop', () => {
     ['/products', { sku: 'many', name: 'Many', price: 1, stock: 'Infinity' }, 400, 'body/stock'],
     ['/orders', order({ mug: true }), 400, 'body/lines/0/quantity'],
     ['/orders', order({ mug: '1e999' }), 400, 'body/lines/0/quantity'],
+    ...['0x10', '0b1', '0o7', ' 2', ''].map((mug) => ['/orders', order({ mug }), 400, 'body/lines/0/quantity']),
+    ...[true, 7, null, ['Jug']].map((name) => [
+      '/products',
+      { sku: 'jug', name, price: 1, stock: 1 },
+      400,
+      'body/name',
+    ]),
+    ['/orders', order({ mug: 1 }, { customer: true }), 400, 'body/customer'],
+    ['/login', { name: true, password: 'open sesame' }, 400, 'body/name'],
     ['/cart/items', { sku: 'zebra', quantity: 1 }, 422, 'no product zebra'],
     ['/cart/checkout', { customer: 'ada' }, 422, 'cart is empty'],
   ])('answers %s with %j by naming the cause, and writes nothing', async (url, payload, status, cause) => {
@@ -106,10 +115,12 @@ describe('the shop', () => {
     expect([(await get('/orders/99999999999')).statusCode, (await get('/orders/9999')).statusCode]).toEqual([400, 404])
   })
 
-  it.each(['/orders/Infinity', '/customers/ada/invoices?after=Infinity', '/customers/ada/invoices?after=-1e999'])(
-    'refuses %s',
-    async (url) => expect((await get(url)).statusCode).toBe(400),
-  )
+  it.each([
+    '/orders/Infinity',
+    '/orders/0x1',
+    '/customers/ada/invoices?after=Infinity',
+    '/customers/ada/invoices?after=-1e999',
+  ])('refuses %s', async (url) => expect((await get(url)).statusCode).toBe(400))
 
   it('answers 500 when a failed statement was caught, since nothing is stored', async () => {
     const overrides = [bind(Database).toValue(app.container.resolve(Database)), swallowsFailure]
@@ -129,6 +140,21 @@ describe('the shop', () => {
     await post('/orders', order({ mug: 1 }, { customer: 'kept' }), undefined, sound)
     await Promise.all([careless.container.idle(), sound.container.idle()])
     expect(found).toEqual([['kept', 1]])
+  })
+
+  it('reads without a transaction', async () => {
+    const { pool } = app.container.resolve(Database)
+    const sent = []
+    const connect = async () => {
+      const client = await pool.connect()
+      return { ...client, query: (text, values) => sent.push(text.split(' ')[0]) && client.query(text, values) }
+    }
+    await using watched = await createTestApp(shop, { overrides: [bind(Database).toValue(new Database({ connect }))] })
+    sent.length = 0
+    const urls = ['/products', '/products/mug', '/orders/1', '/customers/grace/invoices', '/customers/grace/invoices/1']
+    for (const url of urls) await watched.inject(url)
+    await post('/cart/items', { sku: 'mug', quantity: 1 }, undefined, watched)
+    expect(sent).toEqual(Array(7).fill('select'))
   })
 
   it('never oversells', async () => {

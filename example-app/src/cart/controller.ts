@@ -6,14 +6,27 @@ import { Prices } from '../catalogue/prices.js'
 import { Refusal } from '../errors.js'
 import { Orders } from '../orders/orders.js'
 import { Buyer, Order } from '../orders/schemas.js'
-import { Line } from '../schemas.js'
+import { Line, refusals } from '../schemas.js'
 import { Cart, type CartState } from './cart.js'
 
-const show = { response: { 200: Type.Object({ lines: Type.Array(Line) }) } }
-const add = { ...show, body: Line }
-const checkout = { body: Buyer, response: { 201: Order } }
+const Lines = Type.Object({ lines: Type.Array(Line) })
+const show = { response: { 200: Lines, ...refusals() } }
+const add = {
+  body: Line,
+  response: { 200: Lines, ...refusals({ 422: 'The product does not exist, or the cart is full' }) },
+}
+const checkout = {
+  body: Buyer,
+  response: {
+    201: Order,
+    ...refusals({
+      409: 'A product is out of stock, or the cart has been ordered already',
+      422: 'The cart is empty, or the delivery method does not exist',
+    }),
+  },
+}
 
-/** Only the routes that need the database inject it, so looking at the cart opens no transaction. */
+/** Only the routes that need the database inject it, so looking at the cart builds no repository. */
 @Controller('/cart', { schema: { tags: ['cart'] } })
 export class CartController {
   constructor(private readonly cart: Cart) {}
@@ -23,7 +36,7 @@ export class CartController {
     return this.cart.state
   }
 
-  @Post('/items', { schema: add, inject: [Prices] })
+  @Post('/items', { schema: add, inject: [Prices], config: { transaction: false } })
   async add(
     { body }: RouteRequest<typeof add, TypeBoxTypeProvider>,
     _reply: FastifyReply,

@@ -1,24 +1,23 @@
 import { Injectable } from 'fastify-scopes'
-import type { Tables } from '../database/database.js'
-import { Transaction } from '../database/transaction.js'
+import { Queries, type Tables } from '../database/database.js'
 import { Refusal } from '../errors.js'
 
 export type Product = Tables['products']
 
 @Injectable()
 export class Products {
-  constructor(private readonly tx: Transaction) {}
+  constructor(private readonly db: Queries) {}
 
   list(after: string, limit: number): Promise<Product[]> {
-    return this.tx.db.selectFrom('products').selectAll().where('sku', '>', after).orderBy('sku').limit(limit).execute()
+    return this.db.selectFrom('products').selectAll().where('sku', '>', after).orderBy('sku').limit(limit).execute()
   }
 
   find(sku: string): Promise<Product | undefined> {
-    return this.tx.db.selectFrom('products').selectAll().where('sku', '=', sku).executeTakeFirst()
+    return this.db.selectFrom('products').selectAll().where('sku', '=', sku).executeTakeFirst()
   }
 
   async add({ sku, name, price, stock }: Product): Promise<Product> {
-    const added = await this.tx.db
+    const added = await this.db
       .insertInto('products')
       .values({ sku, name, price, stock })
       .onConflict((conflict) => conflict.doNothing())
@@ -29,7 +28,7 @@ export class Products {
   }
 
   async restock(sku: string, quantity: number): Promise<number> {
-    const product = await this.tx.db
+    const product = await this.db
       .updateTable('products')
       .set((row) => ({ stock: row('stock', '+', quantity) }))
       .where('sku', '=', sku)
@@ -41,7 +40,7 @@ export class Products {
 
   /** Checks and takes in one statement, so that concurrent orders cannot oversell. */
   async take(sku: string, quantity: number): Promise<void> {
-    const taken = await this.tx.db
+    const taken = await this.db
       .updateTable('products')
       .set((row) => ({ stock: row('stock', '-', quantity) }))
       .where('sku', '=', sku)

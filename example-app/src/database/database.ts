@@ -1,3 +1,4 @@
+import { Transaction } from 'fastify-scopes/postgres'
 import { type Generated, Kysely, PostgresDialect, type PostgresPool } from 'kysely'
 
 export interface Tables {
@@ -7,8 +8,18 @@ export interface Tables {
   invoices: { id: Generated<number>; order_id: number; customer: string; amount: number }
 }
 
+/** Queries that belong to no request: migrations and the health check. It owns the pool. */
 export class Database extends Kysely<Tables> {
-  constructor(pool: PostgresPool) {
+  constructor(readonly pool: PostgresPool) {
     super({ dialect: new PostgresDialect({ pool }) })
+  }
+}
+
+/** Queries in the one transaction that all of a request's repositories share. */
+export class Queries extends Kysely<Tables> {
+  static inject = [Transaction] as const
+
+  constructor(tx: Transaction) {
+    super({ dialect: new PostgresDialect({ pool: tx }) })
   }
 }

@@ -1,8 +1,10 @@
-import { asInteger, asText, asUrl, bind, defineModule, LOGGER, moduleHook, optional, setting } from 'fastify-scopes'
-import { Database } from './database.js'
+import { asInteger, asText, asUrl, bind, defineModule, moduleHook, optional, setting, token } from 'fastify-scopes'
+import { bindTransaction, type ConnectionPool, Transaction } from 'fastify-scopes/postgres'
+import { Database, Queries } from './database.js'
 import { migrate } from './migrations.js'
 import { embeddedPool, serverPool } from './pools.js'
-import { lendTransaction, Transaction } from './transaction.js'
+
+const Pool = token<ConnectionPool>('Pool')
 
 export const database = defineModule({
   name: 'database',
@@ -13,14 +15,18 @@ export const database = defineModule({
           optional(setting('DATABASE_URL', asUrl)),
           setting('DATABASE_POOL', asInteger, { default: 10 }),
           setting('DATA_DIR', asText, { default: '.data/shop' }),
-          LOGGER,
         ],
-        async (url, size, folder, log) => new Database(url ? serverPool(url, size, log) : await embeddedPool(folder)),
+        async (url, size, folder) => new Database(url ? serverPool(url, size) : await embeddedPool(folder)),
       )
       .singleton()
       .onDestroy((db) => db.destroy()),
-    bind(Transaction).toResource([Database], lendTransaction).perRequest(),
+    bind(Pool)
+      .toFactory([Database], ({ pool }) => pool)
+      .singleton(),
+    bindTransaction(Transaction, Pool),
+    // It holds nothing of its own, so there is nothing to dispose.
+    bind(Queries).perRequest().external(),
   ],
-  exports: [Database, Transaction],
+  exports: [Database, Queries],
   onStart: moduleHook([Database], migrate),
 })

@@ -1,17 +1,10 @@
 import { mkdir, open } from 'node:fs/promises'
 import { join } from 'node:path'
-import type { FastifyBaseLogger } from 'fastify'
 import type { PostgresPool, PostgresPoolClient } from 'kysely'
 import pg from 'pg'
 
-export function serverPool(url: URL, max: number, log: FastifyBaseLogger): PostgresPool {
-  const pool = new pg.Pool({ connectionString: url.href, max, connectionTimeoutMillis: 10_000 })
-  // A connection that the server drops raises an event, which would otherwise end the process.
-  const lost = (error: Error): void => log.warn(`lost a database connection: ${error.message}`)
-  pool.on('connect', (client) => client.on('error', lost))
-  pool.on('error', () => {})
-  return pool
-}
+export const serverPool = (url: URL, max: number): pg.Pool =>
+  new pg.Pool({ connectionString: url.href, max, connectionTimeoutMillis: 10_000 })
 
 /** Two processes in one folder ruin the database. The system drops this lock when its process ends, however it ends. */
 async function claim(folder: string): Promise<{ close(): Promise<void> }> {
@@ -29,11 +22,18 @@ export async function embeddedPool(folder: string): Promise<PostgresPool> {
   const lock = folder.startsWith('memory://') ? undefined : await claim(folder)
   const database = await PGlite.create(folder)
   const query = database.query.bind(database) as unknown
+  // A server's pool would replace a connection that is not clean. This one has to be cleaned.
+  const reset = async (): Promise<void> => {
+    for (const statement of ['rollback', 'discard all']) await database.exec(statement).catch(() => {})
+  }
   let free: Promise<void> = Promise.resolve()
   return {
     connect: () =>
       new Promise((lend) => {
-        free = free.then(() => new Promise((release) => lend({ query, release } as PostgresPoolClient)))
+        free = free.then(async () => {
+          const isDirty = await new Promise((release) => lend({ query, release } as PostgresPoolClient))
+          if (isDirty) await reset()
+        })
       }),
     end: () => database.close().finally(() => lock?.close()),
   }

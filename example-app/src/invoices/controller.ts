@@ -2,7 +2,7 @@ import type { TypeBoxTypeProvider } from '@fastify/type-provider-typebox'
 import { Controller, Get, type RouteRequest } from 'fastify-scopes'
 import Type from 'typebox'
 import { Refusal } from '../errors.js'
-import { Id, Slug } from '../schemas.js'
+import { Id, refusals, UserName } from '../schemas.js'
 import { type Invoice, Invoices } from './invoices.js'
 
 const InvoiceBody = Type.Object({ id: Id, orderId: Id, amount: Type.Integer({ description: 'In cents' }) })
@@ -10,13 +10,18 @@ const tags = ['invoices']
 // `customer` comes from the prefix that the module is mounted below.
 const list = {
   tags,
-  params: Type.Object({ customer: Slug }),
+  params: Type.Object({ customer: UserName }),
   querystring: Type.Object({ after: Type.Optional(Id) }),
-  response: { 200: Type.Array(InvoiceBody, { description: 'Up to 100 invoices, by id' }) },
+  response: { 200: Type.Array(InvoiceBody, { description: 'Up to 100 invoices, by id' }), ...refusals() },
 }
-const show = { tags, params: Type.Object({ customer: Slug, id: Id }), response: { 200: InvoiceBody } }
+const show = {
+  tags,
+  params: Type.Object({ customer: UserName, id: Id }),
+  response: { 200: InvoiceBody, ...refusals({ 404: 'The customer has no such invoice' }) },
+}
 
-@Controller()
+/** Every route here only reads, so none takes a transaction. */
+@Controller('', { config: { transaction: false } })
 export class InvoicesController {
   constructor(private readonly invoices: Invoices) {}
 

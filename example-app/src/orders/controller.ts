@@ -2,13 +2,24 @@ import type { TypeBoxTypeProvider } from '@fastify/type-provider-typebox'
 import type { FastifyReply } from 'fastify'
 import { Controller, Get, Post, type RouteRequest } from 'fastify-scopes'
 import Type from 'typebox'
-import { Id } from '../schemas.js'
+import { Id, refusals } from '../schemas.js'
 import { Orders } from './orders.js'
 import { NewOrder, Order } from './schemas.js'
 
 const tags = ['orders']
-const place = { tags, body: NewOrder, response: { 201: Order } }
-const show = { tags, params: Type.Object({ id: Id }), response: { 200: Order } }
+const place = {
+  tags,
+  body: NewOrder,
+  response: {
+    201: Order,
+    ...refusals({ 409: 'A product is out of stock', 422: 'A product or the delivery method does not exist' }),
+  },
+}
+const show = {
+  tags,
+  params: Type.Object({ id: Id }),
+  response: { 200: Order, ...refusals({ 404: 'There is no such order' }) },
+}
 
 @Controller('/orders')
 export class OrdersController {
@@ -20,7 +31,7 @@ export class OrdersController {
     return this.orders.place(request.body)
   }
 
-  @Get('/:id', { schema: show })
+  @Get('/:id', { schema: show, config: { transaction: false } })
   show(request: RouteRequest<typeof show, TypeBoxTypeProvider>): Promise<Order> {
     return this.orders.get(request.params.id)
   }

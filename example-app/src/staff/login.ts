@@ -4,7 +4,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import { Controller, Inject, optional, Post, type RouteRequest, setting } from 'fastify-scopes'
 import Type from 'typebox'
 import { Refusal } from '../errors.js'
-import { Slug } from '../schemas.js'
+import { refusals, UserName } from '../schemas.js'
 
 declare module 'fastify' {
   interface Session {
@@ -12,7 +12,10 @@ declare module 'fastify' {
   }
 }
 
-const login = { body: Type.Object({ name: Slug, password: Type.String({ maxLength: 200 }) }) }
+const login = {
+  body: Type.Object({ name: UserName, password: Type.String({ maxLength: 200 }) }),
+  response: { 204: Type.Null({ description: 'Logged in' }), ...refusals({ 401: 'The password is wrong' }) },
+}
 const digest = (text: string): Buffer => createHash('sha256').update(text).digest()
 
 export async function requireStaff(request: FastifyRequest): Promise<void> {
