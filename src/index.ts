@@ -105,6 +105,7 @@ export type {
   BindingDescription,
   Description,
   EdgeDescription,
+  HandlerDescription,
   ModuleDescription,
   RouteDescription,
 } from './graph/describe/describe.js'

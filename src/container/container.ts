@@ -8,10 +8,9 @@ import { checkCount, checkDuration, ScopeKind, SESSION } from '../declare/scope-
 import { markAsOurs } from '../errors/copies.js'
 import { aborted, disposalFailed, type Failure, logs } from '../errors/running.js'
 import type { ScopesError } from '../errors/scopes-error.js'
-import { STRICT_LEVELS } from '../errors/strictness.js'
 import { invalidOption } from '../errors/wiring.js'
 import { type Description, describe } from '../graph/describe/describe.js'
-import { unknownOptions } from '../graph/options.js'
+import { checkStrictness, unknownOptions } from '../graph/options.js'
 import { Plan } from '../graph/plan.js'
 import { kindOf } from '../scope/diagnostics.js'
 import { end } from '../scope/disposal.js'
@@ -41,7 +40,7 @@ export function checkOptions(options: ContainerOptions): void {
   checkDuration('closeTimeout', options.closeTimeout)
   checkDuration('disposeTimeout', options.disposeTimeout)
   checkCount('startConcurrency', options.startConcurrency)
-  if (!STRICT_LEVELS.includes(options.strict ?? false)) throw invalidOption('strict', "'0.3', true or false")
+  checkStrictness(options.strict)
   for (const name of ['overrides', 'profiles'] as const) {
     if (options[name] !== undefined && !Array.isArray(options[name])) throw invalidOption(name, 'an array')
   }
@@ -86,7 +85,7 @@ export class RootContainer implements Container {
     }
     for (const { op } of this.plan.nodes) if (op.type === 'constant') borrow(runtime.borrowed, op.value)
     this.runtime = runtime
-    this.#view = this.viewOf(module)
+    this.#view = this.viewOf(this.plan.root)
     runtime.root = new LiveScope(this.#view, undefined, undefined)
     runtime.keyed.pool(SESSION).options = options.session ?? {}
     this.compiler = new Compiler(this.plan.uses, runtime, new LiveScope(this.#view, undefined, undefined))
@@ -101,7 +100,7 @@ export class RootContainer implements Container {
 
   viewOf(module: Module): ModuleView {
     return obtain(this.#views, module, () => {
-      const own = module instanceof Module ? ServicesOnly.unwrap(module) : module
+      const own = module instanceof Module ? this.plan.moduleFor(ServicesOnly.unwrap(module)) : module
       if (!this.plan.modules.includes(own))
         throw invalidOption('The option module', 'a module of this application', own)
       return new ModuleView(own, this, this.runtime)

@@ -24,3 +24,13 @@ export const APP: Token<FastifyInstance> = new Token('APP')
 export const LOGGER: Token<FastifyBaseLogger> = new Token('LOGGER')
 /** Describes the binding being built. */
 export const BINDING: Token<BindingInfo> = new Token('BINDING')
+
+/** @internal The keys that need no binding, each with the lifetime that a path shows. */
+export const BUILT_INS: ReadonlyMap<Key, string> = new Map<Key, string>([
+  [REQUEST, 'per request'],
+  [REPLY, 'per request'],
+  [SCOPE, 'per request'],
+  [SIGNAL, 'per request'],
+  [APP, 'built in'],
+  [LOGGER, 'built in'],
+])

@@ -1,5 +1,5 @@
 import { markAsOurs } from '../errors/copies.js'
-import type { Class, InstanceOf, Key } from './keys.js'
+import { type Class, type InstanceOf, isKey, type Key, nameOf } from './keys.js'
 import type { ScopeKind } from './scope-kinds.js'
 
 export type Deferral = 'lazy' | 'factory' | 'owned' | 'current' | 'keyed' | 'injector'
@@ -72,6 +72,19 @@ export interface Owned<T> extends AsyncDisposable {
   readonly value: T
   commit(): Promise<void>
   dispose(): Promise<void>
+}
+
+/** @internal The name of the first key that a list mentions, in whatever form. */
+export function firstNameIn(dependencies: readonly unknown[]): string | undefined {
+  for (const dependency of dependencies) {
+    if (isKey(dependency)) return nameOf(dependency)
+    const shape: { key?: Key; inner?: Dependency; fields?: object } =
+      dependency instanceof Form ? (dependency.shape as object) : {}
+    const inner = shape.key ?? shape.inner
+    const name = firstNameIn(inner === undefined ? Object.values(shape.fields ?? {}) : [inner])
+    if (name !== undefined) return name
+  }
+  return undefined
 }
 
 const deferred = <T>(how: Deferral, async: boolean, inner: Dependency, args: readonly Key[] = []): Form<T> =>

@@ -16,7 +16,7 @@ Commands:
 Options:
   --format <mermaid|dot|json>   For graph; also --mermaid, --dot, --json. Default: mermaid. routes takes json
   --profile <name>              Make a profile active; may be repeated. Default: NODE_ENV
-  --strict                      Make an error of each warning
+  --strict [0.3]                Make an error of each warning. Without the version: of those that 0.2 had
   -h, --help                    Show this
 
 Exit status: 0 if all is well, 1 for wiring problems or a file that cannot be used, 2 for a wrong command line.`

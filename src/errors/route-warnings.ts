@@ -64,3 +64,46 @@ export function guardDropped(why: Drop, subject: string, hook: string, name: str
   const what = `The ${hook} hook ${name} does not guard ${subject}: ${cause}.`
   return warning('FST_SCOPES_UNGUARDED', what, fix.replace('HOOK', hook), module)
 }
+
+/** The first few, since a module may have hundreds. */
+const some = (routes: readonly string[]): string =>
+  routes.length > 3 ? `${routes.slice(0, 3).join(', ')} and ${routes.length - 3} more` : routes.join(', ')
+
+/** A module that two others serve at one path. */
+export interface Contested {
+  readonly module: string
+  readonly path: string
+  readonly routes: readonly string[]
+  readonly guards: readonly string[]
+}
+
+export function mountLost({ module, path, routes, guards }: Contested, open: Named, guarded: Named): ScopesError {
+  const what =
+    `Modules ${open.name} and ${guarded.name} both serve ${module} at ${path}. The mount in ${open.name} wins, ` +
+    `which leaves ${some(routes)} outside the setup of ${guards.join(' and ')}.`
+  const fix = `Remove the mount in ${open.name}. If these routes are meant to be open, do not serve them in ${guarded.name}.`
+  return warning('FST_SCOPES_UNGUARDED', what, fix, open, guarded)
+}
+
+export function coversNoRoute(additions: readonly string[], module: Named, isInPlugin: boolean): ScopesError {
+  const adds = `adds the ${additions.join(' and the ')}, which no route gets`
+  const [what, fix] = isInPlugin
+    ? [
+        `A plugin in the setup of module ${module.name} ${adds}: Fastify keeps it to that plugin's own routes.`,
+        'Wrap the plugin in fastify-plugin, or add it in the setup itself.',
+      ]
+    : [
+        `The setup of module ${module.name} ${adds}: it covers only the routes that are served under that module.`,
+        'Add it in the setup of the root module, or mount the modules that it is for with routeModule(). ' +
+          `If only the services of ${module.name} are needed, import servicesOf(${module.name}).`,
+      ]
+  return warning('FST_SCOPES_UNGUARDED', what, fix, module)
+}
+
+export function addedTooLate(addition: string, route: string, module: Named): ScopesError {
+  const what = `The ${addition} was added after the modules were served, so it misses their routes, such as ${route}.`
+  const fix =
+    'Add it, or register the plugin that adds it, before fastifyScopes. Or pass serve: false, and register ' +
+    'scopesRoutes after it. If it is only for other routes, put it with those into a plugin of their own.'
+  return warning('FST_SCOPES_ORDER', what, fix, module)
+}

@@ -12,6 +12,7 @@ type Reason =
   | 'TWO_COPIES'
   | 'UNGUARDED'
   | 'NESTJS'
+  | 'ORDER'
   | 'BOOT_TIMEOUT'
   | 'FAILED'
   | 'COMMIT_UNKNOWN'

@@ -1,6 +1,7 @@
 // The text of what boot finds and lets pass. The option `strict` makes an error of each warning; advice stays advice.
 import { fault, type PathStep } from './path.js'
 import type { ScopesError } from './scopes-error.js'
+import { since } from './strictness.js'
 
 type Path = readonly PathStep[]
 
@@ -41,6 +42,14 @@ export function settingBlank(name: string, path: Path): ScopesError {
 export function profileMisspelt(name: string): ScopesError {
   const what = `The profile ${name} is off, but the active profile differs from it only in case or punctuation.`
   return fault('FST_SCOPES_SETTING', what, [], 'Spell it exactly so in NODE_ENV, or in the option profiles.')
+}
+
+export function twinModules(module: string, service: string): ScopesError {
+  const what =
+    `Two modules are named ${module} and each binds ${service}, so a request can get two of it, which commit apart. ` +
+    'A function that returns a module has probably been called twice.'
+  const fix = 'Call it once, and import that one module everywhere. If you mean two, give them different names.'
+  return since('0.3', fault('FST_SCOPES_DUPLICATE', what, [], fix))
 }
 
 /** An import that has a module's routes served where they may not be meant to be. */

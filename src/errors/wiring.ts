@@ -115,6 +115,12 @@ export function tooLarge(growth: keyof typeof GROWTHS, limit: string, path: Path
   return fault('FST_SCOPES_TOO_LARGE', `${path[0]?.name} ${what}: the limit is ${limit}.`, path, fix)
 }
 
+export function tooManyMounts(limit: string, path: Path): ScopesError {
+  const what = `The mounts below module ${path[0]?.name} multiply or nest too far: the limit is ${limit}.`
+  const fix = 'A module is served once for each way down to it. Mount it once, at a prefix with a parameter.'
+  return fault('FST_SCOPES_TOO_LARGE', what, path, fix)
+}
+
 export function twoCopies(what: string, path: Path = []): ScopesError {
   const fix = 'Find them with `npm ls fastify-scopes`, and keep one. A library should have it as a peer dependency.'
   return fault(
@@ -183,6 +189,13 @@ export function wrongEntry(position: string, expected: string, found: unknown, p
     return fault('FST_SCOPES_UNDEFINED', `Found undefined as ${position}.`, path, fix)
   }
   if (isFromAnotherCopy(found)) return twoCopies(position, path)
+  if (found instanceof Promise)
+    return fault(
+      'FST_SCOPES_INVALID_BINDING',
+      `Found a promise as ${position}.`,
+      path,
+      `Await it, and put ${expected} there.`,
+    )
   const kind = found === null ? 'null' : `a value of type ${typeof found}`
   return fault('FST_SCOPES_INVALID_BINDING', `Found ${kind} as ${position}.`, path, `Put ${expected} there.`)
 }
@@ -209,9 +222,9 @@ export function misuse(kind: Misuse, path: Path): ScopesError {
   return fault('FST_SCOPES_INVALID_BINDING', `${path.at(-1)?.name} ${what}.`, path, fix)
 }
 
-export function unusedOverride(step: PathStep): ScopesError {
-  const fix = 'Check the key and its name, or remove the override.'
-  return fault('FST_SCOPES_UNUSED_OVERRIDE', `The override of ${step.name} matches no binding.`, [step], fix)
+export function unusedOverride(step: PathStep, kind: 'binding' | 'module' = 'binding'): ScopesError {
+  const fix = `Check ${kind === 'binding' ? 'the key and its name' : 'that it is imported'}, or remove the override.`
+  return fault('FST_SCOPES_UNUSED_OVERRIDE', `The override of ${step.name} matches no ${kind}.`, [step], fix)
 }
 
 export function settingMissing(name: string, path: Path): ScopesError {

@@ -14,6 +14,7 @@ import { contextOf } from './instrumentation/request-contexts.js'
 import { PluginState } from './lifecycle/plugin-state.js'
 import { REQUEST_CONTEXT } from './lifecycle/request-context.js'
 import { bootStep } from './routes/boot-step.js'
+import { Coverage } from './routes/coverage.js'
 import { injectedHandler } from './routes/invoke.js'
 import { serve } from './routes/serve.js'
 import { closeWithApp } from './shutdown.js'
@@ -94,7 +95,7 @@ async function plugin(app: FastifyInstance, options: ScopesOptions): Promise<voi
   const serveIn = (context: FastifyInstance): void => {
     if (isServed) throw invalidOption('scopesRoutes', 'registered once, and with the option serve: false')
     isServed = true
-    serve(context, plan.served, container, options.prefix)
+    serve(context, plan.layout.root, container, options.prefix)
   }
   app.decorate('container', container as Container)
   app.decorate(SERVE, serveIn)
@@ -104,12 +105,15 @@ async function plugin(app: FastifyInstance, options: ScopesOptions): Promise<voi
       return contextOf(this, undefined)?.scope as Scope
     },
   })
+  // The instrumenter must stand outermost, where it sees hooks before a tracing tool has wrapped them.
+  const coverage = new Coverage(app)
   instrumenter.install(app)
   closeWithApp(pluginState)
   // Only now are all injected handlers known, so that one report can hold every fault before anything is made.
   app.addHook('onReady', async function fastifyScopes() {
     await bootStep(app, container, 'the container', () => {
       instrumenter.listContextHooks()
+      plan.warn(coverage.warnings())
       return container.start([...pluginState.sessions.faults(app), ...(isServed ? [] : [neverServed()])])
     }).catch((error: unknown) => {
       // fastify-cli logs a failed boot as an error, which its default level hides.
@@ -122,7 +126,7 @@ async function plugin(app: FastifyInstance, options: ScopesOptions): Promise<voi
 
 /**
  * Attaches a container to the application and a scope to each request, and serves the module's routes.
- * @example await app.register(fastifyScopes, { module: shop, strict: true })
+ * @example await app.register(fastifyScopes, { module: shop, strict: '0.3' })
  */
 export const fastifyScopes: FastifyPluginAsync<ScopesOptions> = fastifyPlugin(plugin, {
   name: 'fastify-scopes',

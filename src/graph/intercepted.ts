@@ -47,6 +47,7 @@ const isConstructor = (fn: Callable): boolean =>
 export function intercepted(key: Key, target: unknown, rule: Interceptor, deps: readonly unknown[]): unknown {
   if (typeof target !== 'object' || target === null) return target
   if (isUnder(target, rule) || (!interceptions.has(target) && isPlainData(target))) return target
+  const instance = behindInterception(target)
   const wrappers = new Map<string, { readonly original: unknown; readonly wrapper: Callable }>()
 
   const wrap = (method: string, original: Callable): Callable => {
@@ -58,7 +59,9 @@ export function intercepted(key: Key, target: unknown, rule: Interceptor, deps: 
     const isWatched = method !== 'then' && !(method in Object.prototype)
     // A proxy keeps the properties of a field that is a callable client.
     return new Proxy(original, {
-      apply: (_original, _self, args) => {
+      apply: (_original, self, args) => {
+        // A spy that has taken the method's place calls it on the instance, and that call has been through the rule.
+        if (self === instance) return Reflect.apply(original, self, args)
         const call: Call = { key, target, method, args, proceed: (others = args) => invoke(others) }
         return isWatched ? rule.around(call, ...deps) : invoke(args)
       },
@@ -79,6 +82,9 @@ export function intercepted(key: Key, target: unknown, rule: Interceptor, deps: 
       return known.wrapper
     },
     set: (_shell, name, value) => Reflect.set(target, name, value),
+    // A proxy may report a property as fixed only if its shell has it so.
+    defineProperty: (shell, name, descriptor) =>
+      Reflect.defineProperty(descriptor.configurable === false ? shell : target, name, descriptor),
     has: (_shell, name) => Reflect.has(target, name),
     deleteProperty: (_shell, name) => Reflect.deleteProperty(target, name),
     ownKeys: () => Reflect.ownKeys(target),

@@ -2,10 +2,12 @@ import type { AnyBinding } from '../declare/binding.js'
 import type { Dependency } from '../declare/dependencies.js'
 import type { Fallback } from '../declare/fallback.js'
 import type { Class } from '../declare/keys.js'
+import type { Module } from '../declare/module.js'
 import type { SessionOptions } from '../declare/scope-kinds.js'
 import type { ScopesError } from '../errors/scopes-error.js'
-import type { Strictness } from '../errors/strictness.js'
+import { STRICT_LEVELS, type Strictness } from '../errors/strictness.js'
 import { unknownOption } from '../errors/warnings.js'
+import { invalidOption } from '../errors/wiring.js'
 
 /** Where a class wants injection, as a user's own decorators have recorded it. */
 export interface InjectionPoints {
@@ -23,6 +25,8 @@ export interface GraphOptions {
   readonly settings?: Readonly<Record<string, unknown>> | undefined
   /** Bindings that replace a key in whichever module binds it. */
   readonly overrides?: readonly AnyBinding[] | undefined
+  /** Pairs of a module, or its name, and the module that is imported and mounted in its place. */
+  readonly moduleOverrides?: readonly (readonly [Module | string, Module])[] | undefined
   /** The active profiles. Default: the setting `NODE_ENV`. */
   readonly profiles?: readonly string[] | undefined
   /** Answers for needed keys that no module binds. */
@@ -34,10 +38,21 @@ export interface GraphOptions {
 }
 
 /** Those that a ready container has fixed. */
-export const GRAPH_OPTIONS = ['settings', 'overrides', 'profiles', 'fallback', 'injectionPoints'] as const
+export const GRAPH_OPTIONS = [
+  'settings',
+  'overrides',
+  'moduleOverrides',
+  'profiles',
+  'fallback',
+  'injectionPoints',
+] as const
 
 const CONTAINER_OPTIONS = ['strict', 'session', 'logger', 'closeTimeout', 'disposeTimeout', 'startConcurrency']
 const SESSION_OPTIONS = ['key', 'idle', 'max', 'within', 'lock', 'maxWait', 'maxWaiting']
+
+export function checkStrictness(strict: Strictness | undefined): void {
+  if (!STRICT_LEVELS.includes(strict ?? false)) throw invalidOption('strict', "'0.3', true or false")
+}
 
 /** How many letters must be added, dropped or changed to turn one word into the other. */
 function distance(from: string, to: string): number {

@@ -1,26 +1,30 @@
+import { BUILT_INS } from '../declare/built-ins.js'
 import type { Dependency } from '../declare/dependencies.js'
 import { type Key, nameOf } from '../declare/keys.js'
 import { MODULE_HOOKS, Module, type ModuleHook, type Route } from '../declare/module.js'
 import { checkSessionOptions, type ScopeKind, SESSION } from '../declare/scope-kinds.js'
 import { concerning, withLocations } from '../errors/locations.js'
 import type { PathStep } from '../errors/path.js'
+import { bootReport } from '../errors/report.js'
 import type { ScopesError } from '../errors/scopes-error.js'
 import { isRefused } from '../errors/strictness.js'
 import { duplicateState, invalidGraph, invalidOption, wrongEntry } from '../errors/wiring.js'
-import { obtain, reachable } from '../util/collections.js'
+import { obtain } from '../util/collections.js'
 import { checkCommits } from './check/commits.js'
 import { checkGuards } from './check/guards.js'
 import { checkLifetimes } from './check/lifetimes.js'
 import { identityOf, Problems } from './check/problems.js'
 import { checkStructure } from './check/structure.js'
+import { checkTwinModules } from './check/twin-modules.js'
 import type { RouteGroup } from './collect/controllers.js'
-import { joinPaths, layOut, modulesOf, type Served } from './collect/layout.js'
+import { type Layout, layOut, modulesOf, type Served } from './collect/layout.js'
+import { overrideModules } from './collect/module-overrides.js'
 import { argumentsOf, checkAbstract, type Wanted } from './collect/recipe.js'
 import { collectRoutes } from './collect/routes.js'
-import { hooksIn, RouteTable } from './describe/route-table.js'
+import { addressOf, constraintsOf, hooksIn, prefixBelow, RouteTable, withSlash } from './describe/route-table.js'
 import type { Within } from './lifetimes.js'
 import { BindingLookup } from './link/binding-lookup.js'
-import { BUILT_INS, Linker } from './link/linker.js'
+import { Linker } from './link/linker.js'
 import { Nodes } from './link/nodes.js'
 import { siteIn } from './link/site.js'
 import { listOp, type PlanNode, stepIn } from './node.js'
@@ -28,10 +32,11 @@ import type { GraphOptions } from './options.js'
 
 /** The whole application as one flat, checked graph. Making it constructs nothing. */
 export class Plan {
+  readonly root: Module
   /** Imports before their importers. */
   readonly modules: readonly Module[]
   readonly lookup: BindingLookup
-  readonly served: Served
+  readonly layout: Layout
   readonly routeGroups: ReadonlyMap<Module, readonly RouteGroup[]>
   /** What a route of a module resolves: its controller, or a list of that and the route's own dependencies. */
   readonly routeNodes = new Map<Module, Map<Route, PlanNode>>()
@@ -46,23 +51,28 @@ export class Plan {
   readonly #faults: ScopesError[] = []
   readonly #warnings = new Map<string, ScopesError>()
   readonly #problems = new Problems()
+  readonly #standIns: ReadonlyMap<Module, Module>
   readonly #nodes: Nodes
   readonly #linker: Linker
 
   constructor(
-    readonly root: Module,
+    given: Module,
     readonly options: GraphOptions,
   ) {
-    if (!(root instanceof Module)) throw invalidOption('The module', 'made by defineModule()', root)
+    if (!(given instanceof Module)) throw invalidOption('The module', 'made by defineModule()', given)
     checkSessionOptions(options.session ?? {})
     this.within = (kind: ScopeKind) => (kind === SESSION ? options.session : kind.options)?.within
+    this.#standIns = overrideModules(given, options.moduleOverrides ?? [], this.#problems)
+    const root = this.moduleFor(given)
+    this.root = root
     this.modules = modulesOf(root)
     this.lookup = new BindingLookup(root, this.modules, options, this.#problems)
     this.#nodes = new Nodes(this.lookup, options, this.#problems)
     this.#linker = new Linker(this.lookup, this.#nodes, options, this.#problems)
-    this.served = layOut(root)
 
     this.routeGroups = collectRoutes(this.modules, this.lookup, this.#problems)
+    const routeCounts = new Map(this.modules.map((module) => [module, this.#routesIn(module).length]))
+    this.layout = layOut(root, routeCounts, (fault) => this.#problems.add(fault))
     this.#addRoutes()
     for (const module of this.modules) {
       for (const field of MODULE_HOOKS) {
@@ -82,6 +92,11 @@ export class Plan {
     layers.check(this.#problems)
     checkAbstract(registry.providers, this.#problems)
     this.#faults.push(...this.#settle())
+  }
+
+  /** The module itself, unless the option `moduleOverrides` has put another in its place. */
+  moduleFor(module: Module): Module {
+    return this.#standIns.get(module) ?? module
   }
 
   /** Whether any scope can ever have something to commit. */
@@ -125,17 +140,18 @@ export class Plan {
   seal(otherFaults: readonly ScopesError[] = [], strict = this.options.strict): void {
     if (!this.lookup.sealed) {
       this.lookup.sealed = true
-      this.lookup.registry.reportUnusedOverrides()
+      this.lookup.registry.overrides.reportUnused(this.nodes)
+      this.warn(checkTwinModules(this.nodes))
       this.#checkStateNames()
       this.#faults.push(...this.#problems.take())
-      this.warn(checkGuards(this.served, (place) => this.routes.namesAt(place)))
+      this.warn(checkGuards(this.layout, (place) => this.routes.namesAt(place)))
     }
     this.#faults.push(...otherFaults, ...this.warnings.filter((warning) => isRefused(warning, strict)))
     this.throwFaults()
   }
 
   throwFaults(): void {
-    if (this.#faults.length > 0) throw invalidGraph(this.#faults.map(withLocations))
+    if (this.#faults.length > 0) throw bootReport(this.#faults)
   }
 
   #list(label: string, module: Module, wanted: readonly Wanted[]): PlanNode {
@@ -163,19 +179,31 @@ export class Plan {
     return node
   }
 
+  #routesIn(module: Module): Route[] {
+    return (this.routeGroups.get(module) ?? []).flatMap(({ routes }) => routes)
+  }
+
   #addRoutes(): void {
-    const routesIn = (module: Module): Route[] => (this.routeGroups.get(module) ?? []).flatMap(({ routes }) => routes)
     for (const module of this.modules) {
-      this.routeNodes.set(module, new Map(routesIn(module).map((route) => [route, this.#routeNode(module, route)])))
+      const routes = this.#routesIn(module)
+      this.routeNodes.set(module, new Map(routes.map((route) => [route, this.#routeNode(module, route)])))
     }
-    for (const place of reachable([this.served], (served) => served.children)) {
-      const { module, fullPrefix } = place
+    const prefixes = new Map<Served | undefined, string>()
+    for (const place of this.layout.places) {
+      const { module } = place
+      const outer = prefixBelow(prefixes.get(place.parent) ?? '', place.prefix)
+      prefixes.set(place, outer)
       for (const { prefix, routes } of this.routeGroups.get(module) ?? []) {
         for (const route of routes) {
-          const url = joinPaths(fullPrefix, prefix, route.path)
-          const planned = this.routes.record(String(route.method).toUpperCase(), url, module, place)
-          planned.nodes.push(this.routeNodes.get(module)?.get(route) as PlanNode)
-          planned.hooks.push(...hooksIn(route.options, module))
+          this.routes.add({
+            method: String(route.method).toUpperCase(),
+            url: addressOf(prefixBelow(outer, prefix), withSlash(route.path), route.options),
+            constraints: constraintsOf(route.options),
+            module,
+            place,
+            nodes: [this.routeNodes.get(module)?.get(route) as PlanNode],
+            hooks: hooksIn(route.options, module),
+          })
         }
       }
     }

@@ -2,6 +2,7 @@
 import { parseArgs } from 'node:util'
 import { command, HELP } from '../errors/command.js'
 import { messageOf } from '../errors/scopes-error.js'
+import { STRICT_LEVELS, type Strictness } from '../errors/strictness.js'
 import type { Description } from '../graph/describe/describe.js'
 import { toDot, toMermaid } from './diagrams.js'
 import { loadModule } from './load-module.js'
@@ -22,7 +23,7 @@ interface Request {
   readonly file: string
   readonly format: Format
   readonly profiles: string[] | undefined
-  readonly strict: boolean | undefined
+  readonly strict: Strictness | undefined
 }
 
 /** Colours the first line, and waits until the text is out, since the process exits straight after. */
@@ -32,15 +33,24 @@ function print(stream: NodeJS.WriteStream, text: string, colour?: keyof typeof C
   return new Promise((resolve) => stream.once('error', resolve).write(`${shown}\n`, resolve))
 }
 
+/** `parseArgs` has no option whose value may be left out, so a bare `--strict` is given one. */
+function withStrictLevel(args: readonly string[]): string[] {
+  const end = args.includes('--') ? args.indexOf('--') : args.length
+  const isBare = (index: number): boolean =>
+    index < end && args[index] === '--strict' && !/^\d+(\.\d+)+$/.test(args[index + 1] ?? '')
+  return args.map((arg, index) => (isBare(index) ? '--strict=true' : arg))
+}
+
 function parse(): Request | 'help' {
   const flag = { type: 'boolean' } as const
   const { values, positionals } = parseArgs({
+    args: withStrictLevel(process.argv.slice(2)),
     allowPositionals: true,
     options: {
       help: { type: 'boolean', short: 'h' },
       format: { type: 'string' },
       profile: { type: 'string', multiple: true },
-      strict: flag,
+      strict: { type: 'string' },
       mermaid: flag,
       dot: flag,
       json: flag,
@@ -55,7 +65,9 @@ function parse(): Request | 'help' {
   const [format = 'mermaid', another] = new Set([values.format ?? [], names.filter((name) => values[name])].flat())
   if (another !== undefined || !names.includes(format as Format))
     throw new Error('Choose one of mermaid, dot and json.')
-  return { action, file, format: format as Format, profiles: values.profile, strict: values.strict }
+  const strict = STRICT_LEVELS.find((level) => String(level) === values.strict)
+  if (values.strict !== undefined && strict === undefined) throw new Error('--strict takes the version 0.3, or none.')
+  return { action, file, format: format as Format, profiles: values.profile, strict }
 }
 
 async function run({ action, file, format, profiles, strict }: Request): Promise<void> {

@@ -1,10 +1,20 @@
-import type { BindingDescription, Description } from '../graph/describe/describe.js'
+import type { BindingDescription, Description, EdgeDescription } from '../graph/describe/describe.js'
 
-const bindingsByModule = ({ modules, bindings }: Description): [number, string, BindingDescription[]][] => {
-  const groups = modules.map(({ id, name }): [number, string, BindingDescription[]] => [id, name, []])
-  for (const binding of bindings) groups[binding.moduleId]?.[2].push(binding)
+type Box = Pick<BindingDescription, 'id' | 'name' | 'lifetime' | 'moduleId'>
+
+function boxesByModule({ modules, bindings, handlers }: Description): [number, string, Box[]][] {
+  const groups = modules.map(({ id, name }): [number, string, Box[]] => [id, name, []])
+  const callers = handlers
+    .filter(({ edges }) => edges.length > 0)
+    .map((handler) => ({ ...handler, lifetime: 'handler' }))
+  for (const box of [...bindings, ...callers]) groups[box.moduleId]?.[2].push(box)
   return groups.filter(([, , members]) => members.length > 0)
 }
+
+const allEdges = ({ edges, handlers }: Description): EdgeDescription[] => [
+  ...edges,
+  ...handlers.flatMap((handler) => handler.edges),
+]
 
 /**
  * Mermaid reads markup, Markdown and "direction TB" even inside quotes. So all but plain characters become entities,
@@ -21,12 +31,12 @@ const dotText = (text: string): string =>
 
 export function toMermaid(description: Description): string {
   const lines = ['flowchart LR']
-  for (const [id, name, members] of bindingsByModule(description)) {
+  for (const [id, name, members] of boxesByModule(description)) {
     lines.push(`  subgraph m${id}["${mermaidText(name)}"]`)
     for (const one of members) lines.push(`    b${one.id}["${mermaidText(one.name)}<br>${mermaidText(one.lifetime)}"]`)
     lines.push('  end')
   }
-  for (const { from, to, kind } of description.edges) {
+  for (const { from, to, kind } of allEdges(description)) {
     lines.push(`  b${from} ${kind === 'direct' ? '-->' : `-. ${kind} .->`} b${to}`)
   }
   return lines.join('\n')
@@ -34,12 +44,12 @@ export function toMermaid(description: Description): string {
 
 export function toDot(description: Description): string {
   const lines = ['digraph services {', '  rankdir=LR', '  node [shape=box]']
-  for (const [id, name, members] of bindingsByModule(description)) {
+  for (const [id, name, members] of boxesByModule(description)) {
     lines.push(`  subgraph cluster_${id} {`, `    label="${dotText(name)}"`)
     for (const one of members) lines.push(`    b${one.id} [label="${dotText(one.name)}\\n${dotText(one.lifetime)}"]`)
     lines.push('  }')
   }
-  for (const { from, to, kind } of description.edges) {
+  for (const { from, to, kind } of allEdges(description)) {
     lines.push(`  b${from} -> b${to}${kind === 'direct' ? '' : ` [label="${kind}", style=dashed]`}`)
   }
   return [...lines, '}'].join('\n')

@@ -6,8 +6,9 @@ const plain = (text: string): string => text.replace(/\p{Cc}/gu, ' ')
 export function toRouteList(routes: readonly RouteDescription[]): string {
   if (routes.length === 0) return 'No routes.'
   return routes
-    .flatMap(({ method, url, modules, setups, hooks }) => [
+    .flatMap(({ method, url, constraints = {}, modules, setups, hooks }) => [
       `${method} ${url}`,
+      ...Object.entries(constraints).map(([name, value]) => `  for ${name}: ${value}`),
       `  under: ${modules.join(' > ')}`,
       // The command runs no `setup`, since one may connect to something.
       ...setups.map((module) => `  setup: the hooks that ${module} adds`),

@@ -1,12 +1,15 @@
 import type { Module } from '../declare/module.js'
 import { type Description, describe } from '../graph/describe/describe.js'
-import { type GraphOptions, unknownOptions } from '../graph/options.js'
+import { checkStrictness, type GraphOptions, unknownOptions } from '../graph/options.js'
 import { Plan } from '../graph/plan.js'
 
 /** Checks a module's wiring without constructing anything. It throws the boot report, or gives the description. */
 export function verifyModule(module: Module, options: GraphOptions = {}): Description {
+  // Any other value counts as true or false, as it always has here.
+  const isVersion = /^\d+\.\d/.test(String(options.strict))
+  if (isVersion) checkStrictness(options.strict)
   const plan = new Plan(module, options)
   plan.warn(unknownOptions(options))
-  plan.seal()
+  plan.seal([], isVersion ? options.strict : Boolean(options.strict))
   return describe(plan)
 }

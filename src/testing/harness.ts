@@ -5,14 +5,14 @@ import { Deadline } from '../container/deadline.js'
 import type { Container, ContainerOptions } from '../container/types.js'
 import type { Module } from '../declare/module.js'
 import { stillOpen } from '../errors/running.js'
-import { fastifyScopes, type ScopesOptions } from '../fastify/plugin.js'
+import { fastifyScopes, type ScopesOptions, scopesRoutes } from '../fastify/plugin.js'
 import { kindOf } from '../scope/diagnostics.js'
 import { reachable } from '../util/collections.js'
 
 export interface TestAppOptions extends Omit<ScopesOptions, 'module' | 'container'> {
   /** Options for `Fastify()`. */
   readonly fastify?: FastifyServerOptions | undefined
-  /** Adds plugins, hooks and routes. It runs after the plugin has loaded and before the application is ready. */
+  /** Adds plugins, hooks and routes. It runs after the plugin has loaded and before the modules are served, so what it adds applies to them. */
   readonly setup?: ((app: FastifyInstance) => unknown) | undefined
 }
 
@@ -29,8 +29,10 @@ export async function createTestApp(module: Module, options: TestAppOptions = {}
   const { fastify, setup, ...rest } = options
   const app = Fastify(fastify)
   try {
-    await app.register(fastifyScopes, { ...withTestDefaults(rest), module })
+    const servesLater = setup !== undefined && (rest.serve ?? true) === true
+    await app.register(fastifyScopes, { ...withTestDefaults(rest), module, ...(servesLater && { serve: false }) })
     await setup?.(app)
+    if (servesLater) app.register(scopesRoutes)
     await app.ready()
   } catch (error) {
     await app.close().catch(() => {})

@@ -37,10 +37,10 @@ describe('a large graph', () => {
     expect(error.message.length).toBeLessThan(2000)
   })
 
-  it('of layered diamonds resolves, and reports a fault at its foot once for each consumer', async () => {
+  it('of layered diamonds resolves, and reports a fault at its foot once', async () => {
     const { top, binds } = diamonds((binding) => binding.perRequest(), [])
     expect(await (await boot(binds)).runInScope((scope) => scope.resolve(top))).toEqual({})
-    expect(await problemsOf(diamonds((binding) => binding, [token('Absent')]).binds)).toHaveLength(8)
+    expect(await problemsOf(diamonds((binding) => binding, [token('Absent')]).binds)).toHaveLength(1)
 
     const [Scoped, Holder] = [token('Scoped'), token('Holder')]
     const transients = diamonds((binding) => binding, [Scoped])

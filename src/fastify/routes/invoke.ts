@@ -2,7 +2,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { Entry } from '../../compile/entry.js'
 import type { ModuleView } from '../../container/view.js'
-import type { Dependency } from '../../declare/dependencies.js'
+import { type Dependency, firstNameIn } from '../../declare/dependencies.js'
 import { untrackedRoute } from '../../errors/running.js'
 import type { ScopeState } from '../../scope/state.js'
 import { isThenable } from '../../util/promises.js'
@@ -101,5 +101,5 @@ export function hookFor(deps: readonly Dependency[], fn: AnyFunction, view?: Mod
     return undefined
   }
   injections.set(hook, { declare: declaring(deps), seeing: (other) => hookFor(deps, fn, other) })
-  return named(fn, hook)
+  return named(fn, Object.defineProperty(hook, 'name', { value: firstNameIn(deps) ?? 'hook' }))
 }

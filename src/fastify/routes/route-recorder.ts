@@ -1,7 +1,6 @@
 import type { FastifyInstance, RouteOptions } from 'fastify'
 import { REQUEST_HOOKS } from '../../graph/collect/controllers.js'
-import { joinPaths } from '../../graph/collect/layout.js'
-import { type PlannedHook, type PlannedRoute, plannedHook } from '../../graph/describe/route-table.js'
+import { constraintsOf, type PlannedHook, type PlannedRoute, plannedHook } from '../../graph/describe/route-table.js'
 import type { PlanNode } from '../../graph/node.js'
 import { obtain } from '../../util/collections.js'
 import { PLACE, type Placed, type PluginState } from '../lifecycle/plugin-state.js'
@@ -18,10 +17,15 @@ export interface RecordedRoute {
   recordHooks(hooksNamed: (name: (typeof REQUEST_HOOKS)[number]) => readonly unknown[]): void
 }
 
+const exposesHeadRoutes = ({ initialConfig }: FastifyInstance): boolean =>
+  (initialConfig as { readonly exposeHeadRoutes?: boolean }).exposeHeadRoutes !== false
+
 /** Fills the plan's route list with the routes and hooks that Fastify really has. */
 export class RouteRecorder {
   /** The hooks of each context, and what they inject. */
   readonly #contexts = new Map<FastifyInstance, Additions>()
+  /** The HEAD routes that Fastify adds for GET routes, which are not listed. */
+  readonly #addedHeads = new Set<string>()
   readonly #routes: { readonly context: FastifyInstance; readonly planned: Additions }[] = []
 
   constructor(
@@ -69,11 +73,24 @@ export class RouteRecorder {
     return obtain(this.#contexts, context, () => ({ nodes: [], hooks: [] }))
   }
 
-  #plan(context: FastifyInstance, { method: methods, url }: RouteOptions): Additions {
-    const { routes } = this.pluginState.container.plan
-    const method = [methods].flat().length === context.supportedMethods.length ? 'ALL' : String(methods)
-    // The HEAD route that Fastify adds for a GET is not listed again.
-    if (method === 'HEAD' && routes.has('GET', joinPaths(url))) return { nodes: [], hooks: [] }
-    return routes.record(method, joinPaths(url), this.pluginState.viewIn(context).module, (context as Placed)[PLACE])
+  #plan(context: FastifyInstance, options: RouteOptions): Additions {
+    const { url, routePath, exposeHeadRoute } = options as RouteOptions & { readonly routePath: string }
+    const methods = [options.method].flat()
+    const constraints = constraintsOf(options)
+    const identity = (address: string): string => JSON.stringify([address, constraints])
+    if (String(methods) === 'HEAD' && this.#addedHeads.has(identity(url))) return { nodes: [], hooks: [] }
+    if (methods.includes('GET') && !methods.includes('HEAD') && (exposeHeadRoute ?? exposesHeadRoutes(context))) {
+      this.#addedHeads.add(identity(url))
+      if (routePath === '') this.#addedHeads.add(identity(`${url}/`))
+    }
+    return this.pluginState.container.plan.routes.add({
+      method: methods.length === context.supportedMethods.length ? 'ALL' : String(methods),
+      url,
+      constraints,
+      module: this.pluginState.viewIn(context).module,
+      place: (context as Placed)[PLACE],
+      nodes: [],
+      hooks: [],
+    })
   }
 }

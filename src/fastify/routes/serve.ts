@@ -1,17 +1,16 @@
-import type { FastifyInstance, HTTPMethods } from 'fastify'
+import type { FastifyInstance, HTTPMethods, RouteOptions } from 'fastify'
 import type { Entry } from '../../compile/entry.js'
 import type { RootContainer } from '../../container/container.js'
 import type { Module, Route } from '../../declare/module.js'
 import { methodOf } from '../../graph/collect/handlers.js'
 import type { Served } from '../../graph/collect/layout.js'
+import { withSlash } from '../../graph/describe/route-table.js'
 import type { PlanNode } from '../../graph/node.js'
 import type { AnyFunction } from '../instrumentation/functions.js'
 import { injections, type Use } from '../instrumentation/injection.js'
 import { PLACE, type Placed } from '../lifecycle/plugin-state.js'
 import { bootStep } from './boot-step.js'
 import { handlerFor, named } from './invoke.js'
-
-const withSlash = (path: string): string => (path.startsWith('/') || path === '*' ? path : `/${path}`)
 
 function controllerHandler(container: RootContainer, module: Module, route: Route): AnyFunction {
   const { controller, handler: name, options } = route
@@ -35,11 +34,57 @@ function controllerHandler(container: RootContainer, module: Module, route: Rout
   return named(methodOf(controller, name), Object.defineProperty(handler, 'name', { value: String(name) }))
 }
 
+const isPlain = (value: unknown): value is object =>
+  typeof value === 'object' && value !== null && Object.getPrototypeOf(value) === Object.prototype
+
+/** Keeps hidden properties too, such as those of a TypeBox schema. */
+function copyOf<T>(value: T): T {
+  if (Array.isArray(value)) return [...value] as T
+  if (!isPlain(value)) return value
+  const copy = { ...value }
+  for (const key of Reflect.ownKeys(value)) {
+    if (!Object.hasOwn(copy, key))
+      Object.defineProperty(copy, key, Object.getOwnPropertyDescriptor(value, key) as object)
+  }
+  return copy
+}
+
+/**
+ * Plugins change a route's options in place: they push a hook, set a field of `config`, or add a tag or a response to
+ * `schema`. Those of a controller are shared by its routes, and those of a module by its mounts, so each gets copies.
+ */
+function ownOptions({ inject: _inject, ...shared }: Route['options']): Route['options'] {
+  const options: Record<string, unknown> = Object.fromEntries(
+    Object.entries(shared).map(([name, value]) => [name, copyOf(value)]),
+  )
+  const { schema } = options
+  if (isPlain(schema)) {
+    for (const [part, value] of Object.entries(schema)) {
+      if (part === 'response' || Array.isArray(value)) Object.assign(schema, { [part]: copyOf(value) })
+    }
+  }
+  return { ...shared, ...options }
+}
+
+/**
+ * Fastify serves the path `/` below a prefix with and without its slash. It announces the route without, but then
+ * writes the slash into the options that it has announced, and @fastify/swagger reads those later. Gives what undoes that.
+ */
+function keepAnnouncedAddresses(context: FastifyInstance): () => void {
+  const announced = new Map<RouteOptions, object>()
+  context.addHook('onRoute', function fastifyScopes(options) {
+    const { url, path, routePath } = options
+    if (routePath === '') announced.set(options, { url, path, routePath })
+  })
+  return () => {
+    for (const [options, address] of announced) Object.assign(options, address)
+  }
+}
+
 function addRoute(context: FastifyInstance, container: RootContainer, module: Module, route: Route): void {
-  const { inject: _inject, ...options } = route.options
   const methods = route.method === 'ALL' ? context.supportedMethods : route.method
   context.route({
-    ...options,
+    ...ownOptions(route.options),
     method: (typeof methods === 'string' ? methods : [...methods]) as HTTPMethods,
     url: withSlash(route.path),
     handler: controllerHandler(container, module, route),
@@ -57,7 +102,9 @@ export function serve(parent: FastifyInstance, place: Served, container: RootCon
       await bootStep(context, container, `setup of ${module.name}`, () => setup.call(module, context))
     for (const group of container.plan.routeGroups.get(module) ?? []) {
       const addAll = async (target: FastifyInstance): Promise<void> => {
+        const restoreAddresses = keepAnnouncedAddresses(target)
         for (const route of group.routes) addRoute(target, container, module, route)
+        restoreAddresses()
       }
       // Registering also puts the routes after the plugins that `setup` has queued.
       context.register(addAll, { prefix: group.prefix })

@@ -1,53 +1,82 @@
-// A module's `setup` often guards the routes below it. An import elsewhere can move those routes, or serve them again.
+// A module's `setup` often guards the routes below it. An import elsewhere can move those routes or serve them again,
+// and another mount can take their path.
 import type { Module } from '../../declare/module.js'
+import { concerning } from '../../errors/locations.js'
+import { mountLost } from '../../errors/route-warnings.js'
 import type { ScopesError } from '../../errors/scopes-error.js'
 import { outsideSetup, type StrayImport, servedTwice } from '../../errors/warnings.js'
-import { obtain, reachable } from '../../util/collections.js'
-import { joinPaths, mountsOf, type Served, servedImportsOf } from '../collect/layout.js'
+import { obtain } from '../../util/collections.js'
+import { joinPaths, type Layout, mountsOf, type Served, servedImportsOf } from '../collect/layout.js'
 
-/** From `host` down to each module that it has served by import, by the shortest way. */
-function importChains(host: Module): Map<Module, readonly Module[]> {
-  const chains = new Map<Module, readonly Module[]>([[host, [host]]])
-  for (const [module, chain] of chains) {
-    for (const next of servedImportsOf(module)) if (!chains.has(next)) chains.set(next, [...chain, next])
+/** For each module that `host` has served by import: its importer on the shortest way there. */
+function importersBelow(host: Module): Map<Module, Module> {
+  const importers = new Map<Module, Module>([[host, host]])
+  for (const module of importers.keys()) {
+    for (const next of servedImportsOf(module)) if (!importers.has(next)) importers.set(next, module)
   }
-  chains.delete(host)
-  return chains
+  importers.delete(host)
+  return importers
 }
 
-/** `routesAt` names the routes that are served at a place, and below it. */
-export function checkGuards(root: Served, routesAt: (place: Served) => string[]): ScopesError[] {
-  const places = [...reachable([root], (place) => place.children)]
-  const hosts = places.filter((place) => !place.imported)
-  const chains = new Map(hosts.map(({ module }) => [module, importChains(module)]))
+function chainTo(module: Module, importers: ReadonlyMap<Module, Module>): Module[] {
+  const chain: Module[] = []
+  for (let next: Module | undefined = module; next !== undefined; next = importers.get(next)) chain.push(next)
+  return chain.reverse()
+}
+
+/** The modules whose `setup` covers `place`, and not `other`. */
+const setupsMissed = (place: Served, other: Served): string[] =>
+  place.setups.filter((module) => !other.setups.includes(module)).map(({ name }) => name)
+
+type RoutesAt = (place: Served) => string[]
+
+function strayImports({ places }: Layout, routesAt: RoutesAt): ScopesError[] {
+  const importers = new Map<Module, Map<Module, Module>>()
+  const importersOf = (host: Module): Map<Module, Module> => obtain(importers, host, () => importersBelow(host))
   const mountedAt = new Map<Module, string>()
-  for (const { module, fullPrefix } of places) {
+  /** By imported module: the guarded places that import it. */
+  const guardedHosts = new Map<Module, Served[]>()
+  for (const place of places) {
+    const { module, fullPrefix, imported, setups } = place
     for (const mount of mountsOf(module)) obtain(mountedAt, mount.module, () => joinPaths(fullPrefix, mount.prefix))
+    if (imported || setups.length === 0) continue
+    for (const one of importersOf(module).keys()) obtain(guardedHosts, one, () => []).push(place)
   }
 
+  const reported = new Map<Module, Set<Module>>()
   return places.flatMap((place): ScopesError[] => {
-    const { module, under } = place
+    const { module, parent } = place
     if (!place.imported) return []
-    const host = under.at(-2) as Module
-    const stray = (): StrayImport => ({
-      module: module.name,
-      routes: routesAt(place),
-      chain:
-        chains
-          .get(host)
-          ?.get(module)
-          ?.map(({ name }) => name) ?? [],
-    })
+    const host = (parent as Served).module
+    if (reported.get(host)?.has(module)) return []
     const prefix = mountedAt.get(module)
-    if (prefix !== undefined) return routesAt(place).length > 0 ? [servedTwice(stray(), prefix)] : []
+    const other = guardedHosts.get(module)?.find((one) => one.module !== host && setupsMissed(one, place).length > 0)
+    const routes = prefix === undefined && other === undefined ? [] : routesAt(place)
+    if (routes.length === 0) return []
 
-    for (const other of hosts) {
-      const importer = other.module === host ? undefined : chains.get(other.module)?.get(module)?.at(-2)
-      const missed = importer === undefined ? [] : other.under.filter((one) => one.setup && !under.includes(one))
-      if (missed.length === 0 || routesAt(place).length === 0) continue
-      const guards = missed.map(({ name }) => name)
-      return [outsideSetup(stray(), guards, importer?.name as string)]
-    }
-    return []
+    obtain(reported, host, () => new Set()).add(module)
+    const chain = chainTo(module, importersOf(host))
+    const stray: StrayImport = { module: module.name, routes, chain: chain.map(({ name }) => name) }
+    if (prefix !== undefined) return [concerning(servedTwice(stray, prefix), chain.at(-2))]
+    const importer = importersOf((other as Served).module).get(module) as Module
+    return [
+      concerning(outsideSetup(stray, setupsMissed(other as Served, place), importer.name), chain.at(-2), importer),
+    ]
   })
 }
+
+/** Where an import has taken the path, the warning of a stray import covers it. */
+const lostMounts = ({ lost }: Layout, routesAt: RoutesAt): ScopesError[] =>
+  lost.flatMap(({ place, winner }) => {
+    const guards = winner.imported ? [] : setupsMissed(place, winner)
+    const routes = guards.length === 0 ? [] : routesAt(winner)
+    if (routes.length === 0) return []
+    const [open, guarded] = [winner, place].map(({ parent }) => (parent as Served).module) as [Module, Module]
+    return mountLost({ module: place.module.name, path: place.fullPrefix, routes, guards }, open, guarded)
+  })
+
+/** `routesAt` names the routes that are served at a place, and below it. */
+export const checkGuards = (layout: Layout, routesAt: RoutesAt): ScopesError[] => [
+  ...strayImports(layout, routesAt),
+  ...lostMounts(layout, routesAt),
+]

@@ -8,6 +8,7 @@ import { intercepted, interceptedAlias } from '../intercepted.js'
 import type { PlannedLifetime } from '../lifetimes.js'
 import { BindingIndex } from '../link/binding-index.js'
 import type { Visibility } from '../link/visibility.js'
+import { stepIn } from '../node.js'
 import { inOrder, Provider } from './provider.js'
 import type { Registry } from './registry.js'
 
@@ -77,7 +78,7 @@ export class Layers {
         ...this.registry.membersOf(member),
       ])
       if (candidates.some((declared) => this.#applies(decorator, declared))) continue
-      problems.add(nothingToDecorate({ name: label, lifetime: 'decorator', module: module.name }))
+      problems.add(nothingToDecorate(stepIn(module, label, 'decorator')))
     }
   }
 

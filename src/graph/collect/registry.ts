@@ -1,18 +1,20 @@
 import { AnyBinding } from '../../declare/binding.js'
-import { type BindingData, commits, type Profile } from '../../declare/binding-data.js'
+import { commits, type Profile } from '../../declare/binding-data.js'
 import { Form, type SettingShape } from '../../declare/dependencies.js'
 import { Interceptor } from '../../declare/interception.js'
-import { genericOf, isKey, type Key } from '../../declare/keys.js'
+import { isKey, type Key } from '../../declare/keys.js'
 import type { Module } from '../../declare/module.js'
 import { saysFalse } from '../../declare/settings.js'
+import { concerning } from '../../errors/locations.js'
 import { profileMisspelt } from '../../errors/warnings.js'
-import { duplicate, unusedOverride, wrongEntry } from '../../errors/wiring.js'
+import { duplicate, wrongEntry } from '../../errors/wiring.js'
 import { obtain } from '../../util/collections.js'
 import type { Problems } from '../check/problems.js'
 import { BindingIndex } from '../link/binding-index.js'
 import { stepOf } from '../node.js'
 import type { GraphOptions } from '../options.js'
-import { labelOf, Provider } from './provider.js'
+import { Overrides } from './overrides.js'
+import { Provider } from './provider.js'
 import { rawSetting, readSetting, type Settings } from './read-setting.js'
 
 const lettersOf = (name: unknown): unknown =>
@@ -36,9 +38,9 @@ export class Registry {
   readonly suppliable = new Set<Key>()
   /** Keys that some `.whenWithin()` names. */
   readonly ancestors = new Set<Key>()
+  readonly overrides: Overrides
   readonly settings: Settings
   readonly #profiles: readonly unknown[]
-  readonly #unusedOverrides = new Set<BindingData>()
   #added = 0
 
   constructor(
@@ -53,7 +55,7 @@ export class Registry {
     for (const module of modules) {
       for (const [index, entry] of flatten(module.binds).entries()) {
         if (entry instanceof Interceptor) this.interceptors.push({ rule: entry, module })
-        else if (this.#counts(entry, `entry ${index + 1} in the binds of module ${module.name}`)) {
+        else if (this.#counts(entry, `entry ${index + 1} in the binds of module ${module.name}`, module)) {
           this.add(new Provider(entry.data, module))
         }
       }
@@ -61,13 +63,17 @@ export class Registry {
     const overrides = flatten(options.overrides ?? []).filter((entry, index): entry is AnyBinding =>
       this.#counts(entry, `entry ${index + 1} in overrides`),
     )
-    this.#override(overrides.map(({ data }) => data))
+    this.overrides = new Overrides(this, problems)
+    this.overrides.apply(
+      overrides.map(({ data }) => data),
+      modules.at(-1) as Module,
+    )
   }
 
   /** Whether some binding has something to commit. An override that is unused so far may yet serve the fallback. */
   get commits(): boolean {
     const declared = [...this.providers, ...this.decorators].map(({ data }) => data)
-    return [...declared, ...this.#unusedOverrides].some((data) => commits(data) || data.persistence !== undefined)
+    return [...declared, ...this.overrides.unused].some((data) => commits(data) || data.persistence !== undefined)
   }
 
   add(provider: Provider): void {
@@ -87,7 +93,7 @@ export class Registry {
       const wins = data.clash === 'replace' || (rival.data.clash === 'ifMissing' && data.clash !== 'ifMissing')
       if (!wins && data.clash !== 'ifMissing')
         this.problems.add(duplicate(stepOf(provider, data.lifetime ?? 'transient')))
-      this.#remove(wins ? rival : provider)
+      this.remove(wins ? rival : provider)
       if (!wins) return
     }
   }
@@ -101,80 +107,40 @@ export class Registry {
     return [...((key && this.collections.get(key)) ?? [])]
   }
 
-  /** The override for a key that only a controller list or the fallback binds. */
-  overrideFor(key: Key): BindingData | undefined {
-    const found = [...this.#unusedOverrides].findLast((data) => data.key === key && isPlain(data))
-    if (found !== undefined) this.#unusedOverrides.delete(found)
-    return found
-  }
-
-  reportUnusedOverrides(): void {
-    for (const { key, name } of this.#unusedOverrides) {
-      this.problems.add(unusedOverride({ name: labelOf(key, name), lifetime: 'override' }))
-    }
-  }
-
-  #remove(provider: Provider): void {
+  remove(provider: Provider): void {
     this.providers.delete(provider)
     this.bound.get(provider.key)?.get(provider.module)?.delete(provider)
     this.collections.get(provider.key)?.delete(provider)
   }
 
-  #counts(entry: unknown, position: string): entry is AnyBinding {
+  #counts(entry: unknown, position: string, module?: Module): entry is AnyBinding {
     if (!(entry instanceof AnyBinding)) {
-      this.problems.add(wrongEntry(position, 'a binding from bind()', entry))
+      this.problems.add(concerning(wrongEntry(position, 'a binding from bind()', entry), module))
       return false
     }
     const { key, conditions, profiles } = entry.data
     const keys = [key, ...conditions.map((condition) => condition.key)]
     for (const named of keys) {
-      if (!isKey(named)) this.problems.add(wrongEntry(`a key of ${position}`, 'a class or a token', named))
+      if (!isKey(named))
+        this.problems.add(concerning(wrongEntry(`a key of ${position}`, 'a class or a token', named), module))
     }
-    return keys.every(isKey) && profiles.every((profile) => this.#active(profile) !== profile.negated)
+    return keys.every(isKey) && profiles.every((profile) => this.#active(profile, module) !== profile.negated)
   }
 
-  #isChosen(names: readonly string[]): boolean {
+  #isChosen(names: readonly string[], module: Module | undefined): boolean {
     if (names.some((name) => this.#profiles.includes(name))) return true
     const near = names.find((name) => this.#profiles.some((given) => lettersOf(given) === lettersOf(name)))
-    if (near !== undefined) this.problems.warnings.add(profileMisspelt(near))
+    if (near !== undefined) this.problems.warnings.add(concerning(profileMisspelt(near), module))
     return false
   }
 
-  #active({ when }: Profile): boolean {
-    if (!(when instanceof Form)) return this.#isChosen(when)
+  #active({ when }: Profile, module: Module | undefined): boolean {
+    if (!(when instanceof Form)) return this.#isChosen(when, module)
     const reading = readSetting(when.shape as SettingShape, this.settings, true)
     if (reading.problem === undefined) return Boolean(reading.value) && !saysFalse(reading.value)
-    this.problems.add(reading.problem([]))
+    this.problems.add(concerning(reading.problem([]), module))
     return false
   }
-
-  #override(overrides: readonly BindingData[]): void {
-    const declaredMembers = new Map([...this.collections].map(([key, members]) => [key, [...members]]))
-    for (const data of overrides) {
-      const sharesCondition = ({ data: other }: Provider): boolean =>
-        data.conditions.length === 0 ||
-        data.conditions.some(({ key, direct }) =>
-          other.conditions.some((one) => one.key === key && one.direct === direct),
-        )
-      const candidates = (key: Key | undefined): Provider[] => {
-        if (key === undefined) return []
-        return data.clash === 'append'
-          ? (declaredMembers.get(key) ?? [])
-          : this.named(key, data.name).filter(sharesCondition)
-      }
-      const exact = candidates(data.key)
-      const replaced = exact.length > 0 ? exact : candidates(genericOf(data.key))
-      if (replaced.length === 0) this.#unusedOverrides.add(data)
-      if (!data.decorates) for (const provider of exact) this.#remove(provider)
-      // Overrides of a collection stand in for all of it, once each.
-      for (const { module, data: old } of data.clash === 'append' ? replaced.slice(0, 1) : replaced) {
-        const clash = data.clash === 'append' ? data.clash : old.clash
-        this.add(new Provider({ ...data, conditions: old.conditions, clash }, module))
-      }
-    }
-  }
 }
-
-const isPlain = (data: BindingData): boolean => !data.decorates && data.name === undefined && data.clash !== 'append'
 
 const flatten = (entries: readonly unknown[]): unknown[] => entries.flat(Number.POSITIVE_INFINITY as 1)

@@ -1,5 +1,5 @@
 import { isKey, nameOf } from '../../declare/keys.js'
-import { ServicesOnly } from '../../declare/module.js'
+import { type Module, ServicesOnly } from '../../declare/module.js'
 import { advice } from '../../errors/warnings.js'
 import { obtain, reachable } from '../../util/collections.js'
 import { REQUEST_HOOKS } from '../collect/controllers.js'
@@ -43,10 +43,23 @@ export interface EdgeDescription {
   readonly kind: string
 }
 
+/** A function with dependencies of its own: an injected handler or hook, a route's `inject`, or a module's hook. */
+export interface HandlerDescription {
+  /** No binding has the same, so both can stand in one graph. */
+  readonly id: number
+  readonly name: string
+  readonly module: string
+  readonly moduleId: number
+  /** To the bindings that it receives. */
+  readonly edges: EdgeDescription[]
+}
+
 /** One route in a {@link Description}. */
 export interface RouteDescription {
   readonly method: string
   readonly url: string
+  /** Such as `{ version: '2.0.0' }`, if it has any. */
+  readonly constraints?: Readonly<Record<string, string>>
   readonly module: string
   /** Ids of the bindings that a request builds, and of the longer-lived ones that those receive. */
   readonly builds: number[]
@@ -64,6 +77,7 @@ export interface Description {
   readonly modules: ModuleDescription[]
   readonly bindings: BindingDescription[]
   readonly edges: EdgeDescription[]
+  readonly handlers: HandlerDescription[]
   readonly routes: RouteDescription[]
   /** What `strict` would refuse, then harmless advice. */
   readonly warnings: string[]
@@ -133,26 +147,42 @@ export function describe(plan: Plan, startTimes: ReadonlyMap<PlanNode, number> =
   const idOf = (provider: Provider | undefined): number => bindings.get(provider as Provider)?.id as number
   const idsOf = (nodes: PlanNode[]): number[] => [...new Set(nodes.map((node) => idOf(node.provider)))]
 
-  const edges = new Map<string, EdgeDescription>()
-  for (const node of plan.nodes) {
-    for (const { provider, kind } of targetsOf(node)) {
-      const edge = { from: idOf(node.provider), to: idOf(provider), kind }
-      edges.set(`${edge.from} ${edge.to} ${kind}`, edge)
+  const edgesOf = (nodes: readonly PlanNode[], idOfConsumer: (node: PlanNode) => number): EdgeDescription[] => {
+    const edges = new Map<string, EdgeDescription>()
+    for (const node of nodes) {
+      for (const { provider, kind } of targetsOf(node)) {
+        const edge = { from: idOfConsumer(node), to: idOf(provider), kind }
+        edges.set(`${edge.from} ${edge.to} ${kind}`, edge)
+      }
     }
+    return [...edges.values()]
   }
+  const handlers = plan.entries.map((node, index): HandlerDescription => {
+    const id = bindings.size + index
+    const module = node.step?.home as Module
+    return {
+      id,
+      name: node.name,
+      module: module.name,
+      moduleId: moduleIds.get(module) as number,
+      edges: edgesOf([node], () => id),
+    }
+  })
 
   const isBuilt = (node: PlanNode): boolean => !outlivesRequests(node.lifetime) && node.op.type !== 'supplied'
-  const routes = plan.routes.all.map(({ method, url, module, place, nodes, hooks }): RouteDescription => {
+  const modulesFirst = plan.routes.all.toSorted((a, b) => Number(a.place === undefined) - Number(b.place === undefined))
+  const routes = modulesFirst.map(({ method, url, constraints, module, place, nodes, hooks }): RouteDescription => {
     const reached = [...reachable(nodes, (node) => (isBuilt(node) ? node.deps : []))].filter((node) => node.provider)
     const uses = idsOf(reached.filter((node) => !isBuilt(node)))
     return {
       method,
       url,
+      ...(constraints && { constraints }),
       module: module.name,
       builds: idsOf(reached.filter(isBuilt)),
       uses,
       modules: (place?.under ?? []).map(({ name }) => name),
-      setups: (place?.under ?? []).filter(({ setup }) => setup !== undefined).map(({ name }) => name),
+      setups: (place?.setups ?? []).map(({ name }) => name),
       hooks: REQUEST_HOOKS.flatMap((kind) => hooks.filter(({ hook }) => hook === kind)).map((one) => ({
         ...one,
         module: one.module?.name,
@@ -168,5 +198,12 @@ export function describe(plan: Plan, startTimes: ReadonlyMap<PlanNode, number> =
     mounts: mountsOf(module).map((mount) => ({ prefix: mount.prefix, module: mount.module.name })),
   }))
   const warnings = [...plan.warnings.map(({ message }) => message), ...adviceOn(plan)]
-  return { modules, bindings: [...bindings.values()], edges: [...edges.values()], routes, warnings }
+  return {
+    modules,
+    bindings: [...bindings.values()],
+    edges: edgesOf(plan.nodes, (node) => idOf(node.provider)),
+    handlers,
+    routes,
+    warnings,
+  }
 }

@@ -1,5 +1,7 @@
+import { inspect } from 'node:util'
+import type { RouteShorthandOptions } from 'fastify'
 import type { Module } from '../../declare/module.js'
-import { obtain } from '../../util/collections.js'
+import { obtain, reachable } from '../../util/collections.js'
 import { REQUEST_HOOKS } from '../collect/controllers.js'
 import type { Served } from '../collect/layout.js'
 import type { PlanNode } from '../node.js'
@@ -14,6 +16,8 @@ export interface PlannedHook {
 export interface PlannedRoute {
   readonly method: string
   readonly url: string
+  /** With the method and the address, they tell Fastify's routes apart. */
+  readonly constraints: Readonly<Record<string, string>> | undefined
   readonly module: Module
   /** None for a route outside all modules. */
   readonly place: Served | undefined
@@ -35,30 +39,47 @@ export const hooksIn = (options: object, module: Module | undefined): PlannedHoo
     [(options as Record<string, unknown>)[hook] ?? []].flat().map((fn) => plannedHook(hook, fn, module)),
   )
 
+/** A route's constraints as text, if it has any. */
+export function constraintsOf({ constraints }: RouteShorthandOptions): PlannedRoute['constraints'] {
+  const shown = (value: unknown): string =>
+    typeof value === 'object' && !(value instanceof RegExp) ? inspect(value) : String(value)
+  const entries = Object.entries(constraints ?? {}).sort(([a], [b]) => (a < b ? -1 : 1))
+  return entries.length === 0 ? undefined : Object.fromEntries(entries.map(([name, value]) => [name, shown(value)]))
+}
+
+export const withSlash = (path: string): string => (path.startsWith('/') || path === '*' ? path : `/${path}`)
+
+/** Joins two prefixes, as Fastify does for a plugin. */
+export function prefixBelow(outer: string, inner: string): string {
+  if (inner === '') return outer
+  return `${outer.replace(/\/$/, '')}/${inner.replace(/^\//, '')}`
+}
+
+/** Where Fastify serves a path. The path `/` answers with and without its slash, and is listed without. */
+export function addressOf(prefix: string, path: string, { prefixTrailingSlash }: RouteShorthandOptions): string {
+  if (path === '/' && prefix !== '') return prefixTrailingSlash === 'slash' ? `${prefix}/` : prefix
+  return prefix.endsWith('/') ? prefix + path.replace(/^\//, '') : prefix + path
+}
+
 /** The application's routes: as its modules declare them, until the plugin lists what Fastify really has. */
 export class RouteTable {
-  readonly #routes = new Map<string, PlannedRoute>()
+  readonly all: PlannedRoute[] = []
+  readonly #byPlace = new Map<Served | undefined, PlannedRoute[]>()
 
-  get all(): PlannedRoute[] {
-    return [...this.#routes.values()]
-  }
-
-  has(method: string, url: string): boolean {
-    return this.#routes.has(`${method} ${url}`)
-  }
-
-  /** The record of a route, made if there is none. */
-  record(method: string, url: string, module: Module, place: Served | undefined): PlannedRoute {
-    return obtain(this.#routes, `${method} ${url}`, () => ({ method, url, module, place, nodes: [], hooks: [] }))
+  add(route: PlannedRoute): PlannedRoute {
+    this.all.push(route)
+    obtain(this.#byPlace, route.place, () => []).push(route)
+    return route
   }
 
   clear(): void {
-    this.#routes.clear()
+    this.all.length = 0
+    this.#byPlace.clear()
   }
 
   /** The routes that are served at a place, and below it. */
   namesAt(place: Served): string[] {
-    const own = this.all.filter((route) => route.place === place).map(({ method, url }) => `${method} ${url}`)
-    return [...own, ...place.children.flatMap((child) => this.namesAt(child))]
+    const routes = [...reachable([place], ({ children }) => children)].flatMap((one) => this.#byPlace.get(one) ?? [])
+    return routes.map(({ method, url }) => `${method} ${url}`)
   }
 }

@@ -49,7 +49,7 @@ export class BindingLookup {
   /** Binds a controller per request, unless its module sees a binding of it. */
   addController(module: Module, type: Class): void {
     if (this.choose(type, undefined, { module, consumer: undefined, ancestors: [] }).length > 0) return
-    const data = this.registry.overrideFor(type) ?? { ...bindingData(type, false), lifetime: 'perRequest' }
+    const data = this.registry.overrides.takeFor(type) ?? { ...bindingData(type, false), lifetime: 'perRequest' }
     this.registry.add(new Provider(data, module))
     this.visibility.forget(type)
   }
@@ -58,7 +58,9 @@ export class BindingLookup {
   choose(key: Key, name: string | undefined, question: Question): readonly Provider[] {
     const found = this.visibility.indexFor(question.module, key).choose(name, question)
     const generic = genericOf(key)
-    return found.length > 0 || generic === undefined ? found : this.choose(generic, name, question)
+    if (found.length > 0) return found
+    if (generic !== undefined) return this.choose(generic, name, question)
+    return this.registry.overrides.builtIns.get(key)?.choose(name, question) ?? found
   }
 
   /** The names that `key` is bound under in sight of `module`. */
@@ -87,7 +89,7 @@ export class BindingLookup {
 
   #ask(key: Key): BindingData | undefined {
     const answer: unknown = this.options.fallback?.(key)
-    if (answer instanceof AnyBinding) return this.registry.overrideFor(key) ?? answer.data
+    if (answer instanceof AnyBinding) return this.registry.overrides.takeFor(key) ?? answer.data
     if (answer !== undefined) {
       this.problems.add(wrongEntry(`the fallback's answer for ${nameOf(key)}`, 'a binding or undefined', answer))
     }

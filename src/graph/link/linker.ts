@@ -1,8 +1,10 @@
-import { APP, BINDING, type BindingInfo, LOGGER, REPLY, REQUEST, SCOPE, SIGNAL } from '../../declare/built-ins.js'
+import { BINDING, type BindingInfo, BUILT_INS } from '../../declare/built-ins.js'
 import { type DeferredShape, Form, type Shape } from '../../declare/dependencies.js'
 import { type GenericToken, TYPE_ARGUMENT } from '../../declare/generics.js'
 import { type Class, genericOf, isClass, isKey, type Key, nameOf, Token } from '../../declare/keys.js'
 import { ScopeKind } from '../../declare/scope-kinds.js'
+import { concerning } from '../../errors/locations.js'
+import { causedBy } from '../../errors/report.js'
 import { ambiguous, misuse, wrongEntry } from '../../errors/wiring.js'
 import type { Problems } from '../check/problems.js'
 import { membersOf } from '../collect/class-dependencies.js'
@@ -15,16 +17,6 @@ import type { BindingLookup, Question } from './binding-lookup.js'
 import { PLAIN } from './context.js'
 import type { Nodes } from './nodes.js'
 import { consumerAt, type Site } from './site.js'
-
-/** The built-in keys, each with the lifetime that a path shows. */
-export const BUILT_INS: ReadonlyMap<Key, string> = new Map<Key, string>([
-  [REQUEST, 'per request'],
-  [REPLY, 'per request'],
-  [SCOPE, 'per request'],
-  [SIGNAL, 'per request'],
-  [APP, 'built in'],
-  [LOGGER, 'built in'],
-])
 
 const questionAt = (site: Site): Question => ({
   module: site.module,
@@ -141,9 +133,11 @@ export class Linker {
     this.problems.at(holder, (trail) => {
       const path = [...trail, { name: asker.key, lifetime: found.length > 0 ? 'ambiguous' : 'not found' }]
       const owners = found.map((provider) => provider.module.name)
-      return found.length > 0
-        ? ambiguous(asker, owners, path)
-        : lookup.visibility.explain(module, key, name, asker, path)
+      const problem =
+        found.length > 0
+          ? causedBy({ key, remedy: `${name} ambiguous in ${module.name}`, asker }, ambiguous(asker, owners, path))
+          : lookup.visibility.explain(module, key, name, asker, path)
+      return concerning(problem, module)
     })
     return this.nodes.create(BROKEN)
   }
