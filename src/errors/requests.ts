@@ -1,6 +1,6 @@
 // The text of what the plugin says about its registrations, and about requests that hold work for long.
 import { fault } from './path.js'
-import type { ScopesError } from './scopes-error.js'
+import { ScopesError } from './scopes-error.js'
 
 export function aroundRegistration(): ScopesError {
   const what =
@@ -9,6 +9,9 @@ export function aroundRegistration(): ScopesError {
   const fix = 'Register it once and import the other root module, or give each registration a context of its own.'
   return fault('FST_SCOPES_INVALID_OPTION', what, [], fix)
 }
+
+export const notWritten = (): ScopesError =>
+  new ScopesError('FST_SCOPES_ABORTED', 'This was not written, since the response has ended or its work has failed.')
 
 export const requestLogs = {
   heldForBody: (route: string, names: readonly string[]): string =>

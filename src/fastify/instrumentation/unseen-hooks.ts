@@ -77,9 +77,7 @@ const among = (request: unknown, reply: unknown): ContextAmongUnseenHooks | unde
 export function addMarkers(app: FastifyInstance): void {
   const addHook = app.addHook.bind(app) as (name: string, hook: unknown) => void
   addHook('preParsing', (request: FastifyRequest, reply: FastifyReply, _payload: unknown, done: Done) => {
-    const context = among(request, reply)
-    context?.hookReached(true)
-    context?.callSucceeded('preParsing')
+    among(request, reply)?.hookReached(true)
     done()
   })
   addHook('onError', (request: FastifyRequest, reply: FastifyReply, error: unknown, done: Done) => {

@@ -2,7 +2,6 @@ import type { ScopeWork } from '../../scope/state.js'
 import { Work } from '../../scope/work/work.js'
 import type { State } from '../../util/state-table.js'
 import { PHASE, type PHASE_TABLE, RESPONSE, type RESPONSE_TABLE, STAGE, type STAGE_TABLE } from './states.js'
-
 import { ReplyWait, type Step, type StepCount, StepOwner } from './steps.js'
 
 /** What can be seen of a reply. Code may end or hijack one without any event. */
@@ -105,6 +104,11 @@ export abstract class RequestMachine extends StepOwner {
     return !this.hasStep('running', undefined, lastStepOfWork)
   }
 
+  /** Fastify is reading the body, and none of the request's code is running. */
+  protected get isReadingBody(): boolean {
+    return this.phase === PHASE.body && !this.hasStep('running')
+  }
+
   // The request's code.
 
   somethingSettled(): void {
@@ -185,6 +189,23 @@ export abstract class RequestMachine extends StepOwner {
     else if (!isSuccess || this.isRefused) this.holdForRollback()
     else if (this.wouldLoseWork) this.answerRefused(this.error)
     else this.releaseAnswer()
+  }
+
+  /**
+   * The last byte of a raw response is being held. Code often ends one in a `finally`, on its way to throwing, so that
+   * gets a turn to show. Unlike an error handler's success, this one was not written in the knowledge of a failure.
+   */
+  rawResponseEnded(isSuccess: boolean): void {
+    if (!isSuccess || !this.isUncommitted) {
+      this.answerReady(isSuccess)
+      return
+    }
+    const step = this.startStep()
+    this.nextTurn(() => {
+      if (this.error !== undefined && this.wouldLoseWork) this.answerRefused(this.error)
+      else this.answerReady(true)
+      step.end()
+    })
   }
 
   /** The held success is known to fail. */

@@ -45,6 +45,8 @@ export class PluginState {
   readonly mayCommit: boolean
   readonly uses: Runtime['uses']
   isClosing = false
+  /** By the names of routes. */
+  readonly warnedOfHeldWork = new Set<string>()
   /** The routes whose handler was replaced out of the plugin's sight: by URL, then by method. */
   readonly #routes = new Map<string | undefined, Map<string, InstrumentedRoute>>()
   readonly #production: boolean

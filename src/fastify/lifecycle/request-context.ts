@@ -2,11 +2,14 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { ModuleView } from '../../container/view.js'
 import type { Module } from '../../declare/module.js'
 import { aborted } from '../../errors/running.js'
+import { isUpgrade } from '../compat/websocket.js'
 import { CommitBarrier } from '../response/commit-barrier.js'
-import { copyOf, type HeaderFields } from '../response/headers.js'
+import { hasUnreadBody, isHttp2 } from '../response/connection.js'
+import { type HeaderFields, headersOf } from '../response/headers.js'
 import { isResponse, isStreamed, type PayloadListener, Payloads } from '../response/payloads.js'
 import { announceEnd, endWhenIdle, noteQueued } from '../response/pipelines.js'
 import type { SessionState } from '../sessions/session-state.js'
+import { type Waiting, watchHeldWork } from './held-work.js'
 import type { InstrumentedRoute, PluginState } from './plugin-state.js'
 import { ScopedRequest } from './scoped-request.js'
 import type { ReplyWait, Step } from './steps.js'
@@ -32,8 +35,10 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
   private route: InstrumentedRoute | undefined = undefined
   private ownView: ModuleView | undefined = undefined
   /** The headers that hooks had set when the handler started. */
-  private beforeHandler: HeaderFields | undefined = undefined
+  beforeHandler: HeaderFields | undefined = undefined
   private hookCount = 0
+  /** How much its connection had sent when the reply was hijacked. */
+  private bytesAtHijack: number | undefined = undefined
   /** A file that another plugin sends, and then awaits the reply for. */
   private file: 'none' | 'requested' | 'sent' = 'none'
 
@@ -45,6 +50,25 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
   /** Whether the reply counts as sent, although Fastify has yet to see it end. */
   get isDecided(): boolean {
     return this.barrier?.isDecided === true
+  }
+
+  get isHijacked(): boolean {
+    return this.bytesAtHijack !== undefined
+  }
+
+  get waitingFor(): Waiting {
+    const { request } = this
+    if (!this.isResponseOpen || this.replies > 0) return undefined
+    if (isUpgrade(request)) return this.isHijacked ? 'socket' : undefined
+    if (this.route !== undefined || request.raw.complete !== false || !hasUnreadBody(request)) return undefined
+    return this.isReadingBody ? 'body' : 'code'
+  }
+
+  protected get isUnanswered(): boolean {
+    const { request } = this
+    if (!this.isHijacked || isUpgrade(request)) return false
+    // Code may also answer by writing to the socket.
+    return isHttp2(request) || this.bytesAtHijack === (request.raw.socket?.bytesWritten ?? 0)
   }
 
   protected get view(): ModuleView {
@@ -61,6 +85,7 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
     const isQueued = this.request.raw.httpVersionMajor === 1 && reply.raw.socket === null && !reply.raw.writableEnded
     if (isQueued && !noteQueued(reply)) this.threw(aborted('closing'))
     this.watchResponse()
+    if (this.isUncommitted) this.workEnlisted()
   }
 
   /** Whether only watched code lies between this hook and the body. */
@@ -83,12 +108,13 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
     this.handlerStep = step
     this.file = 'none'
     if (this.hasHadHooks && this.route === undefined && reply !== undefined && this.pluginState.mayCommit) {
-      this.beforeHandler = copyOf(reply.getHeaders())
+      this.beforeHandler = headersOf(reply)
     }
     // After `reply.callNotFound()` the route's `onSend` hooks still apply, and its code may still be running.
     const before = this.ownView ?? (opened?.view as ModuleView | undefined)
     this.route ??= route
     this.see(before === undefined ? route.view : route.view.or(before.module))
+    this.barrier?.stayInFront()
     this.handlerReached()
   }
 
@@ -105,7 +131,10 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
     else this.threw(error)
   }
 
-  hijacked(): void {}
+  hijacked(): void {
+    this.bytesAtHijack ??= this.request.raw.socket?.bytesWritten ?? 0
+    if (this.isUncommitted && this.waitingFor !== undefined) watchHeldWork(this)
+  }
 
   fileRequested(): void {
     this.file = 'requested'
@@ -129,9 +158,9 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
     if (isRepeated) return send.call(reply, payload)
 
     if (this.pluginState.isClosing) this.letConnectionGo(reply)
-    this.barrier?.arm()
+    this.barrier?.expectReply()
     if (this.opened !== undefined) {
-      if (this.isUncommitted || this.needsRollback) this.guardAnswer()
+      if (this.barrier === undefined && (this.isUncommitted || this.needsRollback)) this.guardAnswer()
       this.replyHookDue(payload, false)
     }
     if (streams && !this.isLastHookToCome()) this.sendStream(payload, (stream) => this.call(send, reply, [stream]))
@@ -165,7 +194,9 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
   }
 
   workEnlisted(): void {
-    if (this.replies > 0 && this.barrier === undefined && this.reply?.sent === false) this.guardAnswer()
+    const mayBeWritten = this.reply?.raw.writableEnded === false && (this.replies > 0 || !isUpgrade(this.request))
+    if (mayBeWritten) this.guardAnswer()
+    if (this.waitingFor !== undefined) watchHeldWork(this)
   }
 
   override commitSucceeded(): void {
@@ -218,7 +249,7 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
   }
 
   private guardAnswer(): CommitBarrier {
-    this.barrier ??= new CommitBarrier(this, this.reply as FastifyReply, this.beforeHandler)
+    this.barrier ??= new CommitBarrier(this, this.reply as FastifyReply)
     return this.barrier
   }
 

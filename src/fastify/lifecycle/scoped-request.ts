@@ -9,6 +9,7 @@ import { type CommitListener, commit, settleSuccess } from '../../scope/work/com
 import { needsRollback, rollBack } from '../../scope/work/rollback.js'
 import { failUnits, isUncommitted, uncommittedNames } from '../../scope/work/status.js'
 import { pollWithBackoff } from '../../util/poll.js'
+import { hasSentHead } from '../compat/express.js'
 import { isUpgrade } from '../compat/websocket.js'
 import type { CommitBarrier } from '../response/commit-barrier.js'
 import { hasUnreadBody, isLost, wasCutShort, watchResponse } from '../response/connection.js'
@@ -40,6 +41,8 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   }
 
   protected abstract get view(): ModuleView
+  /** It was hijacked, and its client got nothing. */
+  protected abstract get isUnanswered(): boolean
   abstract workEnlisted(): void
 
   get scope(): ScopeState {
@@ -56,7 +59,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
 
   get hasAnsweredError(): boolean {
     const { reply } = this
-    return reply !== undefined && reply.statusCode >= 400 && (this.replies > 0 || reply.raw.headersSent)
+    return reply !== undefined && reply.statusCode >= 400 && (this.replies > 0 || this.hasBegun)
   }
 
   get commitsAgain(): boolean {
@@ -148,9 +151,13 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
     return this.reply?.raw.writableEnded === true
   }
 
+  private get hasBegun(): boolean {
+    return this.reply !== undefined && (hasSentHead(this.reply.raw) || this.barrier?.isRawUnfinished === true)
+  }
+
   protected get replyFacts(): ReplyFacts | undefined {
     const { reply } = this
-    return reply && { isSent: reply.sent, hasBegun: reply.raw.headersSent, isSuccess: reply.statusCode < 400 }
+    return reply && { isSent: reply.sent, hasBegun: this.hasBegun, isSuccess: reply.statusCode < 400 }
   }
 
   protected commit(): void {
@@ -183,7 +190,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
     if (timeout !== undefined) this.timeout = timeout
     else if (details !== undefined) {
       // With the response under way, a failure is the server's reason for hanging up.
-      const hasFailed = this.error !== undefined && (reply?.raw.headersSent || this.barrier?.isBroken)
+      const hasFailed = this.error !== undefined && (this.hasBegun || this.barrier?.isBroken)
       details.clientLeft = !hasFailed && !(isUpgrade(request) && reply?.sent)
     }
     if (timeout !== undefined && this.opened !== undefined) failUnits(this.opened, timeout)
@@ -197,7 +204,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   protected settleSuccess(): void {
     const { scope, barrier } = this
     // A response that did not get to its end stands for no more than was stored before it began.
-    const isComplete = this.replies === 0 || this.isWritten
+    const isComplete = !barrier?.isRawUnfinished && (this.isWritten || (this.replies === 0 && !this.isUnanswered))
     const isSound = barrier?.isStored || this.error === undefined
     if (isComplete || (isSound && uncommittedNames(scope).length === 0)) settleSuccess(scope)
   }

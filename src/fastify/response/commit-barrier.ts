@@ -2,12 +2,23 @@ import { finished, type Readable } from 'node:stream'
 import type { FastifyReply } from 'fastify'
 import { asError, logs } from '../../errors/running.js'
 import { DONE } from '../../util/promises.js'
+import { hasSentHead } from '../compat/express.js'
 import type { RequestMachine } from '../lifecycle/machine.js'
-import { breakConnection } from './connection.js'
-import { cleanForError, copyOf, type HeaderFields, refusalOf, resetHeaders } from './headers.js'
+import { breakConnection, isLost } from './connection.js'
+import { sendError, writeError } from './error-response.js'
+import { refusalOf } from './head-check.js'
+import { type HeaderFields, headersOf, resetHeaders } from './headers.js'
 import { ResponseInterceptor } from './interceptor.js'
-import { pauseStream } from './paused-stream.js'
+import { isOpening, pauseStream, whenOpen } from './paused-stream.js'
 import { isNodeStream, isResponse, isUnsendable } from './payloads.js'
+import type { Head } from './raw-calls.js'
+
+/** The request whose answer is held. */
+export interface Answering extends RequestMachine {
+  /** The headers that hooks had set when the handler started. */
+  readonly beforeHandler: HeaderFields | undefined
+  readonly isHijacked: boolean
+}
 
 /** Holds a request's answer while its machine decides, and then lets it go or puts an error in its place. */
 export class CommitBarrier extends ResponseInterceptor {
@@ -18,15 +29,15 @@ export class CommitBarrier extends ResponseInterceptor {
   /** Hands a held stream to Fastify. */
   private sendStream: (() => void) | undefined = undefined
   private isTurningAway = false
+  private hasRawEnded = false
   /** Hooks that record the answer, and so wait until it is certain. */
   private observers: (() => void)[] | undefined = undefined
 
   constructor(
-    private readonly machine: RequestMachine,
+    private readonly machine: Answering,
     private readonly reply: FastifyReply,
-    private readonly beforeHandler: HeaderFields | undefined,
   ) {
-    super(reply.raw)
+    super(reply.raw, machine.replies > 0)
   }
 
   /** Whether Fastify must take the reply for sent, although its last byte has not been written. */
@@ -34,9 +45,14 @@ export class CommitBarrier extends ResponseInterceptor {
     return this.isHolding || this.isTurningAway
   }
 
+  /** A raw response has begun, and has not come to its end while its client was there. */
+  get isRawUnfinished(): boolean {
+    return this.rawStatus !== undefined && !this.hasRawEnded
+  }
+
   /** Work is stored for a stream that has yet to write its head, so Fastify would still take another reply. */
   get isAwaitingStream(): boolean {
-    return this.isStored && !this.isHolding && !this.raw.headersSent
+    return this.isStored && !this.isHolding && !hasSentHead(this.raw)
   }
 
   /** Has Fastify treat another reply as it treats one after the end. */
@@ -68,6 +84,7 @@ export class CommitBarrier extends ResponseInterceptor {
     this.hold('streaming')
     this.machine.answerReady(true)
     send(payload)
+    this.flushIfAsked()
   }
 
   observeLater(observer: () => void): void {
@@ -80,12 +97,11 @@ export class CommitBarrier extends ResponseInterceptor {
    */
   offerStream(payload: object, send: (payload: object) => void): void {
     const { reply, machine } = this
-    const isOpening = isNodeStream(payload) && (payload as { pending?: boolean }).pending === true
     if (isUnsendable(payload)) {
       send(payload)
       return
     }
-    const [status, headers] = [reply.statusCode, copyOf(reply.getHeaders())]
+    const [status, headers] = [reply.statusCode, headersOf(reply)]
     const resume = isNodeStream(payload) ? pauseStream(payload) : (): object => payload
     this.sendStream = (): void => {
       this.raw.statusCode = status
@@ -96,19 +112,16 @@ export class CommitBarrier extends ResponseInterceptor {
     }
     this.hold('streaming')
     const decide = (): void => this.reachedHead(isResponse(payload) ? payload.status : status, headers)
-    if (!isOpening) {
+    if (!isNodeStream(payload) || !isOpening(payload)) {
       decide()
       return
     }
-    // A file that does not exist is known to fail, a moment from now.
     const step = machine.startStep()
-    const opened = (): void => {
-      payload.off('ready', opened).off('close', opened)
-      if (payload.destroyed) this.passUndecided()
+    whenOpen(payload, (hasFailed) => {
+      if (hasFailed) this.passUndecided()
       else decide()
       step.end()
-    }
-    payload.on('ready', opened).on('close', opened)
+    })
   }
 
   release(): void {
@@ -120,6 +133,7 @@ export class CommitBarrier extends ResponseInterceptor {
       if (observers !== undefined) this.runObservers(observers)
       this.open()
       sendStream?.()
+      this.flushIfAsked()
     } catch (error) {
       this.failToSend(error)
     }
@@ -127,7 +141,7 @@ export class CommitBarrier extends ResponseInterceptor {
 
   /** Puts an error in the place of the held success, or breaks the response off if it is too late for that. */
   withdraw(error: unknown): void {
-    if (this.raw.headersSent || this.isStored || this.isMidStream) {
+    if (hasSentHead(this.raw) || this.isStored || this.isMidStream || !this.isInFront) {
       this.breakOff(error)
       return
     }
@@ -154,11 +168,21 @@ export class CommitBarrier extends ResponseInterceptor {
   }
 
   protected reachedEnd(): void {
-    this.machine.answerReady((this.status || this.raw.statusCode) < 400)
+    if (this.rawStatus === undefined) this.machine.answerReady((this.status || this.raw.statusCode) < 400)
+    else if (isLost(this.reply.request, this.reply)) this.release()
+    else {
+      this.hasRawEnded = !this.isBeforeStream
+      this.machine.rawResponseEnded(this.rawStatus < 400)
+    }
+  }
+
+  protected rawBegins({ status, headers, message }: Head): boolean {
+    this.status = status
+    return refusalOf(this.reply, status, headers, message) === undefined
   }
 
   protected streamBegins(): void {
-    if (this.isStored) this.raw.statusCode = this.status
+    if (this.isStored || this.rawStatus !== undefined) this.raw.statusCode = this.status
     else this.status = this.raw.statusCode
   }
 
@@ -181,20 +205,19 @@ export class CommitBarrier extends ResponseInterceptor {
 
   private failToSend(error: unknown): void {
     this.machine.threw(error)
-    if (this.isStored || this.raw.headersSent) this.breakOff(error)
+    if (this.isStored || this.hasRawEnded || hasSentHead(this.raw)) this.breakOff(error)
     else this.sendError(error)
   }
 
   private sendError(error: unknown): void {
-    const { reply } = this
+    const { reply, machine } = this
     this.sendStream = undefined
     this.observers = undefined
     this.arm()
     try {
-      cleanForError(reply, this.beforeHandler)
       if (reply.request.raw.httpVersionMajor < 2 && this.raw.statusMessage) this.raw.statusMessage = ''
-      // An error handler that sets no status must not inherit the handler's.
-      reply.code(500).send(asError(error))
+      const answer = machine.isHijacked ? writeError : sendError
+      answer(reply, asError(error), machine.beforeHandler)
     } catch (failure) {
       this.breakOff(failure)
     }

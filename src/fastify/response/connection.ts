@@ -1,5 +1,6 @@
 import type { Http2ServerResponse } from 'node:http2'
 import type { FastifyReply, FastifyRequest } from 'fastify'
+import { hasSentHead } from '../compat/express.js'
 import { isUpgrade } from '../compat/websocket.js'
 
 type Socket = FastifyRequest['raw']['socket']
@@ -55,7 +56,7 @@ export function isLost(request: FastifyRequest, reply: FastifyReply | undefined)
 /** Ends a response so that no client can take it for complete. */
 export function breakConnection({ raw, request }: FastifyReply, error: Error): void {
   // With neither a length nor chunks, only a reset differs from the end. Over TLS, the missing goodbye does.
-  const socket = !isHttp2(request) && raw.headersSent && !raw.chunkedEncoding ? raw.socket : undefined
+  const socket = !isHttp2(request) && hasSentHead(raw) && !raw.chunkedEncoding ? raw.socket : undefined
   if (socket?.remoteFamily !== undefined && !('encrypted' in socket)) socket.resetAndDestroy?.()
   raw.destroy(isHttp2(request) ? error : undefined)
 }

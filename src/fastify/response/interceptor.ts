@@ -1,54 +1,54 @@
-// Fastify has no hook between its last check of a payload and the first byte, nor before a stream's last. So a request
-// that has something to commit or to roll back gets this in front of the three methods that write its raw response.
+// Fastify has no hook between its last check of a payload and the first byte, nor before a stream's last, and sees nothing
+// of a response that is written to `reply.raw`. So a request that has something to commit or to roll back gets this.
 import type { ServerResponse } from 'node:http'
+import { notWritten } from '../../errors/requests.js'
+import { hasSentHead } from '../compat/express.js'
 import { copyOf, type HeaderFields } from './headers.js'
+import { acknowledge, copyOfHead, type Head, headOf, isValidEnd, sizeOf } from './raw-calls.js'
+import { RawWrapper } from './raw-methods.js'
 
-type Method = (this: unknown, ...args: unknown[]) => unknown
+/**
+ * A writer is told to wait only once this much is held. Passing that on then fills the buffer of whatever is behind, and
+ * so it is that which emits `drain`, wherever middleware has moved the listeners.
+ */
+const MOST_HELD_BYTES = 128 * 1024
 
-const INTERCEPTOR = Symbol('fastify-scopes.gate')
+/** How long a raw response that a client would take for complete waits for its `end()`. Nothing obliges it to call that. */
+const END_TIMEOUT = 1000
 
-type Intercepted = Record<'writeHead' | 'write' | 'end', Method> & { [INTERCEPTOR]: ResponseInterceptor }
+const NO_HEADERS: HeaderFields = Object.freeze({})
+const AS_SENT: PropertyDescriptor = { value: true, configurable: true }
 
-function writeHead(this: unknown, ...args: unknown[]): unknown {
-  return (this as Intercepted)[INTERCEPTOR].writeHead(args)
-}
-
-function write(this: unknown, ...args: unknown[]): unknown {
-  return (this as Intercepted)[INTERCEPTOR].write(args)
-}
-
-function end(this: unknown, ...args: unknown[]): unknown {
-  return (this as Intercepted)[INTERCEPTOR].end(args)
-}
-
-/** Holds a response at its first byte, and a stream at its last too. */
-export abstract class ResponseInterceptor {
+/** Holds a reply at its first byte, and a stream or a raw response at its last. */
+export abstract class ResponseInterceptor extends RawWrapper {
   /**
-   * `armed`: the next call is the first byte. `holding`: calls are kept for later. `streaming`: all but the end passes.
-   * `passing`: everything does. `shut`: nothing does.
+   * `watching`: Fastify has no reply yet, so the next call begins a raw response. `armed`: it has, and the next call is
+   * its first byte. `holding`: calls are kept for later. `streaming`: all but the end passes. `passing`: everything does.
+   * `shut`: nothing does.
    */
-  private mode: 'armed' | 'holding' | 'streaming' | 'passing' | 'shut' = 'armed'
+  private mode: 'watching' | 'armed' | 'holding' | 'streaming' | 'passing' | 'shut'
   private afterHold: 'streaming' | 'passing' = 'passing'
   /** The calls that are held, in the order in which they came. */
   private keptHead: unknown[] | undefined = undefined
   private keptWrites: unknown[][] | undefined = undefined
   private keptEnd: unknown[] | undefined = undefined
-  /** What a stream has yet to write of its announced length. */
-  private bytesLeft: number | undefined = undefined
-  private readonly rawWriteHead: Method
-  private readonly rawWrite: Method
-  private readonly rawEnd: Method
+  private keptBytes = 0
+  private wantsFlush = false
+  /** What is left of the announced length. It is `unknown` where bytes went out before anything counted them. */
+  private bytesLeft: number | 'unknown' | undefined = undefined
+  private endTimer: NodeJS.Timeout | undefined = undefined
+  /** The status of a response that is written to `reply.raw`. */
+  protected rawStatus: number | undefined = undefined
 
-  constructor(protected readonly raw: ServerResponse) {
-    const intercepted = raw as unknown as Intercepted
-    this.rawWriteHead = intercepted.writeHead
-    this.rawWrite = intercepted.write
-    this.rawEnd = intercepted.end
-    intercepted[INTERCEPTOR] = this
-    intercepted.writeHead = writeHead
-    intercepted.write = write
-    intercepted.end = end
-    if (raw.headersSent) this.mode = 'streaming'
+  constructor(raw: ServerResponse, hasReply: boolean) {
+    super(raw)
+    this.mode = hasReply ? 'armed' : 'watching'
+    if (!hasSentHead(raw)) return
+    this.mode = 'streaming'
+    if (!hasReply) this.rawStatus = raw.statusCode
+    // Node does not show a header that was given to `writeHead`, but it chunks whatever has no length.
+    const hasLength = raw.hasHeader('content-length') || (raw.useChunkedEncodingByDefault && !raw.chunkedEncoding)
+    this.bytesLeft = hasLength ? 'unknown' : Number.POSITIVE_INFINITY
   }
 
   /** The response is now held. Each of these leads to `open`, `arm` or `shut`, at once or later. */
@@ -56,6 +56,8 @@ export abstract class ResponseInterceptor {
   protected abstract reachedEnd(): void
   /** A stream is about to write its head. */
   protected abstract streamBegins(): void
+  /** A raw response begins, unless Node would refuse this head. Says whether it does. */
+  protected abstract rawBegins(head: Head): boolean
 
   get isHolding(): boolean {
     return this.mode === 'holding' || this.mode === 'shut'
@@ -70,17 +72,31 @@ export abstract class ResponseInterceptor {
     return this.afterHold === 'streaming'
   }
 
-  /** Whether a stream that is still being piped has had a chunk taken from it. */
+  /** Whether the writer of the success would go on writing into an error that took its place. */
   protected get isMidStream(): boolean {
-    return this.isBeforeStream && this.keptWrites !== undefined && this.keptEnd === undefined
+    const hasBegun = this.keptWrites !== undefined || this.rawStatus !== undefined
+    return this.isBeforeStream && hasBegun && this.keptEnd === undefined
   }
 
-  /** Forgets what was kept, and waits for a new answer. */
-  arm(): void {
-    if (this.raw.headersSent || this.mode === 'shut') return
+  /** Call when code starts that may write the response. */
+  stayInFront(): void {
+    if (this.mode === 'watching' || this.mode === 'armed') this.moveToFront()
+  }
+
+  /** Fastify has been given a reply. After a raw head, it must meet the same refusal as without the plugin. */
+  expectReply(): void {
+    if (this.mode === 'streaming') this.sendKeptHead()
+    this.arm()
+    this.stayInFront()
+  }
+
+  /** Drops what was kept, and waits for a new answer. */
+  protected arm(): void {
+    if (this.mode === 'shut' || hasSentHead(this.raw)) return
+    if (this.mode !== 'watching') this.drop()
     this.mode = 'armed'
+    this.rawStatus = undefined
     this.bytesLeft = undefined
-    this.forget()
   }
 
   protected hold(after: 'streaming' | 'passing'): void {
@@ -90,91 +106,197 @@ export abstract class ResponseInterceptor {
 
   protected shut(): void {
     this.mode = 'shut'
-    this.forget()
+    this.drop()
   }
 
   protected open(): void {
-    const { keptHead, keptWrites, keptEnd } = this
+    const { keptWrites, keptEnd, keptBytes } = this
     this.mode = this.afterHold
-    this.forget()
-    if (keptHead !== undefined) this.writeHead(keptHead)
+    this.keptWrites = undefined
+    this.keptEnd = undefined
+    this.keptBytes = 0
+    this.sendKeptHead()
     let hasRoom: unknown
     if (keptWrites !== undefined) for (const args of keptWrites) hasRoom = this.write(args)
     if (keptEnd !== undefined) this.end(keptEnd)
-    // A writer was told to wait. If Node's own buffer is full, Node tells it to go on.
-    else if (hasRoom === true) this.raw.emit('drain')
+    else if (hasRoom === true && keptBytes >= MOST_HELD_BYTES) this.raw.emit('drain')
+  }
+
+  /** Call once Fastify has given the response its headers. */
+  protected flushIfAsked(): void {
+    if (!this.wantsFlush || this.isHolding) return
+    this.wantsFlush = false
+    if (!this.raw.writableEnded) this.flushHeaders()
   }
 
   writeHead(args: unknown[]): unknown {
-    if (this.mode === 'armed') {
-      const last = args.length - 1
-      const given =
-        typeof args[last] === 'object' && !Array.isArray(args[last]) ? (args[last] as HeaderFields) : undefined
-      if (given !== undefined) args[last] = copyOf(given)
-      this.hold('passing')
-      this.reachedHead(args[0] as number, given ?? {})
-      if (this.mayKeep) this.keptHead = args
-    }
+    if (this.mode === 'watching') return this.keepRawHead(args)
+    if (this.mode === 'armed') this.holdHead(args)
+    else if (this.mode === 'streaming') this.sendKeptHead()
     // While one answer is held, the head of a second is dropped.
-    return this.isHolding ? this.raw : this.rawWriteHead.apply(this.raw, args)
+    return this.isHolding ? this.raw : this.inner.writeHead.apply(this.raw, args)
   }
 
   write(args: unknown[]): unknown {
-    if (this.mode === 'armed') this.holdImplicitHead('streaming')
-    if (this.isHolding) {
-      if (this.mayKeep) this.keepWrite(args)
-      return false
+    if (this.mode === 'watching') this.beginRaw([this.raw.statusCode])
+    else if (this.mode === 'armed') this.holdImplicitHead('streaming')
+    if (this.isHolding) return this.holdWrite(args)
+    if (this.mode === 'streaming') {
+      // A client takes the last announced byte for the end, so that chunk waits for the end too.
+      if (this.mayBeLast(args)) return this.keepLastWrite(acknowledge(args))
+      this.sendKeptHead()
     }
-    // A client takes the last announced byte for the end, so that chunk waits for the end too.
-    if (this.mode !== 'streaming' || !this.completesLength(args)) return this.rawWrite.apply(this.raw, args)
-    this.keepWrite(args)
-    return true
+    return this.inner.write.apply(this.raw, args)
   }
 
   end(args: unknown[]): unknown {
+    if (this.mode === 'watching' && isValidEnd(args)) this.beginRaw([this.raw.statusCode])
     if (this.mode === 'armed') this.holdImplicitHead('passing')
-    else if (this.mode === 'streaming') {
-      if (!this.raw.headersSent) this.streamBegins()
+    else if (this.mode === 'streaming' && isValidEnd(args)) {
+      clearTimeout(this.endTimer)
+      if (!hasSentHead(this.raw)) this.streamBegins()
       this.hold('passing')
       this.reachedEnd()
     }
-    if (!this.isHolding) return this.rawEnd.apply(this.raw, args)
+    if (!this.isHolding) return this.inner.end.apply(this.raw, args)
     if (this.mayKeep) this.keptEnd = args
+    else acknowledge(args, notWritten)
     return this.raw
   }
 
-  private holdImplicitHead(after: 'streaming' | 'passing'): void {
-    this.hold(after)
-    if (this.raw.headersSent) this.reachedEnd()
-    else this.reachedHead(this.raw.statusCode, {})
+  flushHeaders(): void {
+    if (this.mode === 'watching') this.beginRaw([this.raw.statusCode])
+    if (this.mode === 'armed' || this.isHolding) this.wantsFlush = true
+    else if (this.mode === 'streaming' && this.rawStatus !== undefined && this.isComplete) {
+      this.wantsFlush = true
+      this.awaitEnd()
+    } else {
+      if (this.mode === 'streaming' && !hasSentHead(this.raw)) this.streamBegins()
+      this.sendKeptHead()
+      this.inner.flushHeaders?.call(this.raw)
+    }
   }
 
   private get mayKeep(): boolean {
     return this.mode === 'holding' && this.keptEnd === undefined
   }
 
-  private keepWrite(args: unknown[]): void {
+  /** With what is kept, a client would have all that it expects. */
+  private get isComplete(): boolean {
+    return typeof this.bytesLeft === 'number' && this.bytesLeft <= 0
+  }
+
+  private holdHead(args: unknown[]): void {
+    const last = args.length - 1
+    const given = typeof args[last] === 'object' ? (args[last] as HeaderFields | null) : null
+    const isPlain = given !== null && !Array.isArray(given)
+    if (isPlain) args[last] = copyOf(given)
+    this.hold('passing')
+    this.reachedHead(args[0] as number, isPlain ? given : headOf(args).headers)
+    if (this.mayKeep) this.keptHead = args
+  }
+
+  private holdImplicitHead(after: 'streaming' | 'passing'): void {
+    this.hold(after)
+    if (hasSentHead(this.raw)) this.reachedEnd()
+    else this.reachedHead(this.raw.statusCode, NO_HEADERS)
+  }
+
+  private holdWrite(args: unknown[]): boolean {
+    if (!this.mayKeep) {
+      acknowledge(args, notWritten)
+      return false
+    }
     this.keptWrites ??= []
     this.keptWrites.push(args)
+    this.keptBytes += sizeOf(args) ?? 0
+    return this.keptBytes < MOST_HELD_BYTES
   }
 
-  private forget(): void {
+  private beginRaw(args: unknown[]): boolean {
+    const head = headOf(args)
+    if (!this.rawBegins(head)) return false
+    const { raw } = this
+    const hasBody = raw.req?.method !== 'HEAD' && head.status !== 204 && head.status !== 304
+    const length = head.headers['content-length'] ?? raw.getHeader('content-length')
+    this.mode = 'streaming'
+    this.rawStatus = head.status
+    this.bytesLeft = hasBody ? Number(length ?? Number.POSITIVE_INFINITY) : 0
+    return true
+  }
+
+  /**
+   * A head that Node has can no longer become an error's. Over HTTP/1 it would go out only with the first chunk, so until
+   * then it is kept here. HTTP/2 sends it at once, so there it is kept only for the code that is running now.
+   */
+  private keepRawHead(args: unknown[]): unknown {
+    const { raw } = this
+    if (!this.beginRaw(args)) return this.inner.writeHead.apply(raw, args)
+    this.keptHead = copyOfHead(args)
+    raw.statusCode = this.rawStatus as number
+    if (!Object.hasOwn(raw, 'headersSent')) Object.defineProperty(raw, 'headersSent', AS_SENT)
+    if (raw.req?.httpVersionMajor === 2) setImmediate(() => this.flushKeptHead())
+    return raw
+  }
+
+  private flushKeptHead(): void {
+    const { stream } = this.raw as { stream?: { closed: boolean; destroyed: boolean } }
+    if (this.mode === 'streaming' && this.keptHead !== undefined && !stream?.closed && !stream?.destroyed)
+      this.flushHeaders()
+  }
+
+  private takeKeptHead(): unknown[] | undefined {
+    const { keptHead, raw } = this
+    if (keptHead === undefined) return undefined
     this.keptHead = undefined
-    this.keptWrites = undefined
-    this.keptEnd = undefined
+    if (this.rawStatus !== undefined && Object.getOwnPropertyDescriptor(raw, 'headersSent')?.value === true) {
+      Reflect.deleteProperty(raw, 'headersSent')
+    }
+    return keptHead
   }
 
-  private completesLength([chunk, encoding]: unknown[]): boolean {
+  private sendKeptHead(): void {
+    const head = this.takeKeptHead()
+    if (head !== undefined) this.inner.writeHead.apply(this.raw, head)
+  }
+
+  private mayBeLast(args: unknown[]): boolean {
     if (this.bytesLeft === undefined) {
-      if (!this.raw.headersSent) this.streamBegins()
+      if (!hasSentHead(this.raw)) this.streamBegins()
       this.bytesLeft = Number(this.raw.getHeader('content-length') ?? Number.POSITIVE_INFINITY)
     }
-    const isCounted = Number.isFinite(this.bytesLeft) && (typeof chunk === 'string' || ArrayBuffer.isView(chunk))
-    if (!isCounted) return false
-    this.bytesLeft -= Buffer.byteLength(
-      chunk as string,
-      typeof encoding === 'string' ? (encoding as 'utf8') : undefined,
-    )
-    return this.bytesLeft <= 0
+    const size = this.bytesLeft === Number.POSITIVE_INFINITY ? undefined : sizeOf(args)
+    if (size === undefined) return false
+    if (this.bytesLeft === 'unknown') return true
+    this.bytesLeft -= size
+    return this.isComplete
+  }
+
+  /** Whatever follows a kept chunk shows that it was not the last, or else is more than a client will read. */
+  private keepLastWrite(args: unknown[]): unknown {
+    const [earlier] = this.keptWrites ?? []
+    if (this.rawStatus !== undefined && this.isComplete) this.awaitEnd()
+    if (earlier !== undefined && (this.isComplete || sizeOf(args) === 0)) return true
+    this.keptWrites = [args]
+    return earlier === undefined || this.inner.write.apply(this.raw, earlier)
+  }
+
+  private awaitEnd(): void {
+    this.endTimer ??= setTimeout(() => {
+      if (this.mode !== 'streaming') return
+      this.bytesLeft = Number.POSITIVE_INFINITY
+      this.hold('streaming')
+      this.reachedEnd()
+    }, END_TIMEOUT).unref()
+  }
+
+  private drop(): void {
+    const { keptWrites, keptEnd } = this
+    this.takeKeptHead()
+    this.keptWrites = undefined
+    this.keptEnd = undefined
+    this.keptBytes = 0
+    this.wantsFlush = false
+    for (const args of [...(keptWrites ?? []), keptEnd ?? []]) acknowledge(args, notWritten)
   }
 }

@@ -3,6 +3,7 @@
 import type { ServerResponse } from 'node:http'
 import type { Socket } from 'node:net'
 import type { FastifyReply } from 'fastify'
+import { hasSentHead } from '../compat/express.js'
 
 /** The newest response of each connection that had to queue behind another. */
 const newestQueued = new WeakMap<object, ServerResponse>()
@@ -29,7 +30,7 @@ const isHttp1 = ({ request: { raw } }: FastifyReply): boolean => raw.httpVersion
 
 /** While the server closes, has the last response of a connection end it. Node would keep it, and the server, open. */
 export function announceEnd(reply: FastifyReply): void {
-  if (!isHttp1(reply) || reply.raw.headersSent) return
+  if (!isHttp1(reply) || hasSentHead(reply.raw)) return
   if (isLast(reply)) {
     reply.header('connection', 'close')
     ending.add(reply.request.raw.socket)

@@ -1,0 +1,79 @@
+// Puts an object in front of the four methods that write a raw response. Middleware such as `compression` wraps the same
+// methods, and cannot start again once it has seen a response, so an error can replace only what is held ahead of it.
+import type { ServerResponse } from 'node:http'
+
+type Method = (this: unknown, ...args: unknown[]) => unknown
+
+type Methods = Record<'writeHead' | 'write' | 'end' | 'flushHeaders', Method>
+
+const WRAPPER = Symbol('fastify-scopes.rawWrapper')
+
+type Wrapped = Methods & { [WRAPPER]: RawWrapper }
+
+/** All responses share these. Those of a layer that has been wrapped in turn only pass their calls on. */
+const methodsOfLayer = (layer: number): Methods => ({
+  writeHead(...args) {
+    const wrapper = (this as Wrapped)[WRAPPER]
+    return wrapper.layer === layer ? wrapper.writeHead(args) : wrapper.behind(layer).writeHead.apply(this, args)
+  },
+  write(...args) {
+    const wrapper = (this as Wrapped)[WRAPPER]
+    return wrapper.layer === layer ? wrapper.write(args) : wrapper.behind(layer).write.apply(this, args)
+  },
+  end(...args) {
+    const wrapper = (this as Wrapped)[WRAPPER]
+    return wrapper.layer === layer ? wrapper.end(args) : wrapper.behind(layer).end.apply(this, args)
+  },
+  flushHeaders() {
+    const wrapper = (this as Wrapped)[WRAPPER]
+    return wrapper.layer === layer ? wrapper.flushHeaders() : wrapper.behind(layer).flushHeaders.call(this)
+  },
+})
+
+const layers: Methods[] = [methodsOfLayer(0)]
+
+export abstract class RawWrapper {
+  layer = 0
+  /** The methods that were there before. */
+  protected inner: Methods
+  private olderInner: Methods[] | undefined = undefined
+
+  constructor(protected readonly raw: ServerResponse) {
+    ;(raw as unknown as Wrapped)[WRAPPER] = this
+    this.inner = this.wrap()
+  }
+
+  abstract writeHead(args: unknown[]): unknown
+  abstract write(args: unknown[]): unknown
+  abstract end(args: unknown[]): unknown
+  abstract flushHeaders(): void
+
+  /** No middleware has wrapped the methods since. */
+  protected get isInFront(): boolean {
+    const [now, own] = [this.raw as unknown as Methods, layers[this.layer] as Methods]
+    return now.writeHead === own.writeHead && now.write === own.write && now.end === own.end
+  }
+
+  behind(layer: number): Methods {
+    return this.olderInner?.[layer] as Methods
+  }
+
+  protected moveToFront(): void {
+    if (this.isInFront) return
+    this.olderInner = [...(this.olderInner ?? []), this.inner]
+    this.layer++
+    layers[this.layer] ??= methodsOfLayer(this.layer)
+    this.inner = this.wrap()
+  }
+
+  private wrap(): Methods {
+    const raw = this.raw as unknown as Methods
+    const own = layers[this.layer] as Methods
+    const inner = { writeHead: raw.writeHead, write: raw.write, end: raw.end, flushHeaders: raw.flushHeaders }
+    raw.writeHead = own.writeHead
+    raw.write = own.write
+    raw.end = own.end
+    raw.flushHeaders = own.flushHeaders
+    return inner
+  }
+}
