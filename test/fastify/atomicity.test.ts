@@ -169,7 +169,11 @@ it('an instance that an onCommit makes commits next, ahead of older ones', async
 
 describe('what a success leaves uncommitted is logged with the route, the service and the remedy', () => {
   it.each([
-    ['a hijacked reply', (request, reply) => void (workOf(request) && reply.hijack().raw.end()), {}],
+    [
+      'a reply that is written to the socket',
+      (request, reply) => void (workOf(request) && reply.hijack().raw.socket.end('HTTP/1.1 204 OK\r\n\r\n')),
+      {},
+    ],
     ['waitUntil', (request) => request.scope.waitUntil(turns().then(() => workOf(request))) ?? 'ok', {}],
     ['an onResponse hook', () => 'ok', { onResponse: async (request) => void workOf(request) }],
   ])('for %s', async (_what, handler, options) => {

@@ -135,7 +135,6 @@ describe('a request does not commit', () => {
       { onSend: async (_request, reply) => void reply.code(503) },
       503,
     ],
-    ['the reply is hijacked', async (_unit, _request, reply) => void reply.hijack().raw.end(), {}, 200],
   ])('when %s', async (_when, handler, options, status) => {
     const { get, ended } = await serveHandler(handler, options)
     expect((await get()).status).toBe(status)

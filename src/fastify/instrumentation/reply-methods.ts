@@ -1,8 +1,9 @@
-// Some things that a request depends on have no hook: that a reply has been started or hijacked, that code is waiting on
-// it, and that one which is held counts as sent. So the application's replies are decorated with these four members.
+// Some things that a request depends on have no hook: that a reply has been started or hijacked, or has a trailer, that
+// code is waiting on it, and that one which is held counts as sent. So the application's replies get these members.
 import type { FastifyInstance, FastifyReply } from 'fastify'
 import type { PluginState } from '../lifecycle/plugin-state.js'
 import { REQUEST_CONTEXT, type RequestContext, type Send, type Tracked } from '../lifecycle/request-context.js'
+import { noteTrailer } from '../response/error-response.js'
 import { contextOf } from './request-contexts.js'
 
 const knownContextOf = (reply: FastifyReply): RequestContext | null | undefined =>
@@ -59,6 +60,11 @@ export function decorateReplies(app: FastifyInstance, pluginState: PluginState):
       return super.hijack()
     },
 
+    trailer(this: FastifyReply, name: string, compute: unknown): FastifyReply {
+      if (ownContextOf(this) !== undefined && pluginState.mayCommit) noteTrailer(this, name)
+      return super.trailer(name, compute)
+    },
+
     // biome-ignore lint/suspicious/noThenProperty: a reply is a thenable
     then(this: FastifyReply, fulfilled: () => void, rejected?: (error: Error) => void): void {
       const context = ownContextOf(this)
@@ -84,6 +90,6 @@ export function decorateReplies(app: FastifyInstance, pluginState: PluginState):
     },
   }
 
-  for (const name of ['send', 'hijack', 'then'] as const) app.decorateReply(name, members[name] as never)
+  for (const name of ['send', 'hijack', 'trailer', 'then'] as const) app.decorateReply(name, members[name] as never)
   app.decorateReply('sent', { getter: members.sent })
 }

@@ -5,6 +5,7 @@ import { CONCEALED, untrackedRoute } from '../../errors/running.js'
 import { ScopesError } from '../../errors/scopes-error.js'
 import type { Served } from '../../graph/collect/layout.js'
 import { rawSetting } from '../../graph/collect/read-setting.js'
+import type { PlanNode } from '../../graph/node.js'
 import type { Runtime } from '../../scope/state.js'
 import { obtain } from '../../util/collections.js'
 import { Sessions } from '../sessions/sessions.js'
@@ -39,10 +40,22 @@ export function markHandler<F extends object>(handler: F, route: InstrumentedRou
 export const routeName = ({ method, routeOptions }: FastifyRequest): string =>
   `${method} ${routeOptions.url ?? '(not found)'}`
 
+/** Whether a service can make one that commits at any moment, as a transaction does that begins at its first statement. */
+function commitsLazily(nodes: readonly PlanNode[]): boolean {
+  const reached = new Set(nodes.flatMap(({ deps }) => deps.filter(({ op }) => op.type === 'deferred')))
+  for (const node of reached) for (const dep of node.deps) reached.add(dep)
+  return [...reached].some(({ op }) => op.type === 'build' && op.callbacks.onCommit.length > 0)
+}
+
 /** One container on one Fastify instance: what all its requests share. */
 export class PluginState {
   readonly sessions: Sessions
   readonly mayCommit: boolean
+  /**
+   * The response is then intercepted as soon as there is a scope. In `reply.raw.end(await orders.add())`, JavaScript reads
+   * `end` before the work begins.
+   */
+  readonly commitsLazily: boolean
   readonly uses: Runtime['uses']
   isClosing = false
   /** By the names of routes. */
@@ -59,6 +72,7 @@ export class PluginState {
     this.sessions = new Sessions(container)
     this.uses = container.runtime.uses
     this.mayCommit = container.plan.mayCommit
+    this.commitsLazily = commitsLazily(container.plan.nodes)
     this.#production = [process.env, container.options.settings ?? {}].some(
       (settings) => rawSetting(settings, 'NODE_ENV') === 'production',
     )

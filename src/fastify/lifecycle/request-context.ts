@@ -52,6 +52,10 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
     return this.barrier?.isDecided === true
   }
 
+  get hasWork(): boolean {
+    return this.isUncommitted || this.needsRollback
+  }
+
   get isHijacked(): boolean {
     return this.bytesAtHijack !== undefined
   }
@@ -160,7 +164,7 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
     if (this.pluginState.isClosing) this.letConnectionGo(reply)
     this.barrier?.expectReply()
     if (this.opened !== undefined) {
-      if (this.barrier === undefined && (this.isUncommitted || this.needsRollback)) this.guardAnswer()
+      if (this.barrier === undefined && this.hasWork) this.guardAnswer()
       this.replyHookDue(payload, false)
     }
     if (streams && !this.isLastHookToCome()) this.sendStream(payload, (stream) => this.call(send, reply, [stream]))
@@ -193,9 +197,12 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
     else observer()
   }
 
+  protected expectWork(): void {
+    if (this.reply?.raw.writableEnded === false && (this.replies > 0 || !isUpgrade(this.request))) this.guardAnswer()
+  }
+
   workEnlisted(): void {
-    const mayBeWritten = this.reply?.raw.writableEnded === false && (this.replies > 0 || !isUpgrade(this.request))
-    if (mayBeWritten) this.guardAnswer()
+    this.expectWork()
     if (this.waitingFor !== undefined) watchHeldWork(this)
   }
 

@@ -9,6 +9,7 @@ import { type CommitListener, commit, settleSuccess } from '../../scope/work/com
 import { needsRollback, rollBack } from '../../scope/work/rollback.js'
 import { failUnits, isUncommitted, uncommittedNames } from '../../scope/work/status.js'
 import { pollWithBackoff } from '../../util/poll.js'
+import { exposeBusyStatus } from '../compat/data-layers.js'
 import { hasSentHead } from '../compat/express.js'
 import { isUpgrade } from '../compat/websocket.js'
 import type { CommitBarrier } from '../response/commit-barrier.js'
@@ -43,6 +44,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   protected abstract get view(): ModuleView
   /** It was hijacked, and its client got nothing. */
   protected abstract get isUnanswered(): boolean
+  protected abstract expectWork(): void
   abstract workEnlisted(): void
 
   get scope(): ScopeState {
@@ -91,6 +93,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   }
 
   override threw(error: unknown): void {
+    exposeBusyStatus(error)
     this.pluginState.conceal(error, this.request.log)
     super.threw(error)
   }
@@ -124,6 +127,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
     // It may be that the response was over before the scope was first used.
     if (isLost(request, reply)) this.responseOver(reply?.raw.writableEnded !== true)
     else this.watchResponse()
+    if (this.pluginState.commitsLazily) this.expectWork()
     return scope
   }
 

@@ -18,6 +18,8 @@ export interface Answering extends RequestMachine {
   /** The headers that hooks had set when the handler started. */
   readonly beforeHandler: HeaderFields | undefined
   readonly isHijacked: boolean
+  /** It has something to commit or to roll back. */
+  readonly hasWork: boolean
 }
 
 /** Holds a request's answer while its machine decides, and then lets it go or puts an error in its place. */
@@ -29,7 +31,8 @@ export class CommitBarrier extends ResponseInterceptor {
   /** Hands a held stream to Fastify. */
   private sendStream: (() => void) | undefined = undefined
   private isTurningAway = false
-  private hasRawEnded = false
+  /** How a raw response came to its last byte. */
+  private rawEnd: 'in time' | 'too late' | undefined = undefined
   /** Hooks that record the answer, and so wait until it is certain. */
   private observers: (() => void)[] | undefined = undefined
 
@@ -47,12 +50,18 @@ export class CommitBarrier extends ResponseInterceptor {
 
   /** A raw response has begun, and has not come to its end while its client was there. */
   get isRawUnfinished(): boolean {
-    return this.rawStatus !== undefined && !this.hasRawEnded
+    return (
+      this.rawStatus !== undefined && (this.rawEnd === undefined ? !this.raw.writableEnded : this.rawEnd === 'too late')
+    )
   }
 
   /** Work is stored for a stream that has yet to write its head, so Fastify would still take another reply. */
   get isAwaitingStream(): boolean {
     return this.isStored && !this.isHolding && !hasSentHead(this.raw)
+  }
+
+  protected get isNeeded(): boolean {
+    return this.machine.hasWork || this.observers !== undefined
   }
 
   /** Has Fastify treat another reply as it treats one after the end. */
@@ -169,9 +178,11 @@ export class CommitBarrier extends ResponseInterceptor {
 
   protected reachedEnd(): void {
     if (this.rawStatus === undefined) this.machine.answerReady((this.status || this.raw.statusCode) < 400)
-    else if (isLost(this.reply.request, this.reply)) this.release()
-    else {
-      this.hasRawEnded = !this.isBeforeStream
+    else if (isLost(this.reply.request, this.reply)) {
+      this.rawEnd = 'too late'
+      this.release()
+    } else {
+      if (!this.isBeforeStream) this.rawEnd = 'in time'
       this.machine.rawResponseEnded(this.rawStatus < 400)
     }
   }
@@ -205,7 +216,7 @@ export class CommitBarrier extends ResponseInterceptor {
 
   private failToSend(error: unknown): void {
     this.machine.threw(error)
-    if (this.isStored || this.hasRawEnded || hasSentHead(this.raw)) this.breakOff(error)
+    if (this.isStored || this.rawEnd !== undefined || hasSentHead(this.raw)) this.breakOff(error)
     else this.sendError(error)
   }
 

@@ -2,9 +2,17 @@
 import { STATUS_CODES } from 'node:http'
 import type { FastifyReply } from 'fastify'
 import { requestLogs } from '../../errors/requests.js'
+import { obtain } from '../../util/collections.js'
 import { restoreCookies } from '../compat/cookie.js'
 import { refusalOf } from './head-check.js'
 import { type HeaderFields, resetHeaders } from './headers.js'
+
+const trailers = new WeakMap<FastifyReply, string[]>()
+
+/** Fastify does not list a reply's trailers, and would send them with an error that has a length. */
+export function noteTrailer(reply: FastifyReply, name: string): void {
+  obtain(trailers, reply, () => []).push(name)
+}
 
 const DESCRIBES_CONTENT =
   /^(content-(?!security-policy).*|location|etag|last-modified|expires|age|pragma|(.*-)?cache-control|surrogate-.*|accept-ranges|link|refresh|(repr-)?digest|trailer|transfer-encoding|preference-applied|clear-site-data)$/
@@ -17,7 +25,7 @@ const HOLDS_FOR_ANY_ANSWER =
  */
 function cleanForError(reply: FastifyReply, beforeHandler: HeaderFields | undefined): void {
   const headers: HeaderFields = reply.getHeaders()
-  for (const name of String(headers.trailer ?? '').split(/[ ,]+/)) reply.removeTrailer(name)
+  for (const name of trailers.get(reply) ?? []) reply.removeTrailer(name)
   const kept = Object.entries({ ...headers, ...beforeHandler }).filter(([name, value]) => {
     if (refusalOf(reply, 500, { [name]: value }) !== undefined) return false
     if (DESCRIBES_CONTENT.test(name)) return name === 'cache-control' && value === 'no-store'

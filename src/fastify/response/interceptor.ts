@@ -34,6 +34,8 @@ export abstract class ResponseInterceptor extends RawWrapper {
   private keptEnd: unknown[] | undefined = undefined
   private keptBytes = 0
   private wantsFlush = false
+  /** A success was dropped while its trailers were being computed, and its `end()` is still to come. */
+  private expectsStrayEnd = false
   /** What is left of the announced length. It is `unknown` where bytes went out before anything counted them. */
   private bytesLeft: number | 'unknown' | undefined = undefined
   private endTimer: NodeJS.Timeout | undefined = undefined
@@ -51,6 +53,8 @@ export abstract class ResponseInterceptor extends RawWrapper {
     this.bytesLeft = hasLength ? 'unknown' : Number.POSITIVE_INFINITY
   }
 
+  /** There is something to commit or to roll back. */
+  protected abstract get isNeeded(): boolean
   /** The response is now held. Each of these leads to `open`, `arm` or `shut`, at once or later. */
   protected abstract reachedHead(status: number, headers: HeaderFields): void
   protected abstract reachedEnd(): void
@@ -93,7 +97,7 @@ export abstract class ResponseInterceptor extends RawWrapper {
   /** Drops what was kept, and waits for a new answer. */
   protected arm(): void {
     if (this.mode === 'shut' || hasSentHead(this.raw)) return
-    if (this.mode !== 'watching') this.drop()
+    if (this.mode === 'holding') this.drop()
     this.mode = 'armed'
     this.rawStatus = undefined
     this.bytesLeft = undefined
@@ -131,7 +135,8 @@ export abstract class ResponseInterceptor extends RawWrapper {
 
   writeHead(args: unknown[]): unknown {
     if (this.mode === 'watching') return this.keepRawHead(args)
-    if (this.mode === 'armed') this.holdHead(args)
+    if (this.mode === 'armed' && this.isNeeded) this.holdHead(args)
+    else if (this.mode === 'armed') this.mode = 'passing'
     else if (this.mode === 'streaming') this.sendKeptHead()
     // While one answer is held, the head of a second is dropped.
     return this.isHolding ? this.raw : this.inner.writeHead.apply(this.raw, args)
@@ -150,6 +155,10 @@ export abstract class ResponseInterceptor extends RawWrapper {
   }
 
   end(args: unknown[]): unknown {
+    if (this.mode === 'armed' && this.expectsStrayEnd && !args[0]) {
+      this.expectsStrayEnd = false
+      return this.raw
+    }
     if (this.mode === 'watching' && isValidEnd(args)) this.beginRaw([this.raw.statusCode])
     if (this.mode === 'armed') this.holdImplicitHead('passing')
     else if (this.mode === 'streaming' && isValidEnd(args)) {
@@ -175,6 +184,14 @@ export abstract class ResponseInterceptor extends RawWrapper {
       this.sendKeptHead()
       this.inner.flushHeaders?.call(this.raw)
     }
+  }
+
+  headIsDue(): boolean {
+    const hasHead = this.mode === 'streaming' && this.keptHead !== undefined
+    if (hasHead) this.sendKeptHead()
+    else if (this.mode === 'watching' && this.beginRaw([this.raw.statusCode]) && Number.isFinite(this.bytesLeft))
+      this.bytesLeft = 'unknown'
+    return !hasHead
   }
 
   private get mayKeep(): boolean {
@@ -231,7 +248,9 @@ export abstract class ResponseInterceptor extends RawWrapper {
    */
   private keepRawHead(args: unknown[]): unknown {
     const { raw } = this
-    if (!this.beginRaw(args)) return this.inner.writeHead.apply(raw, args)
+    // Over HTTP/2, Node's own `write` asks for a head in just this way.
+    const mayBeImplicit = raw.req?.httpVersionMajor === 2 && args.length === 1 && args[0] === raw.statusCode
+    if (!this.beginRaw(args) || mayBeImplicit) return this.inner.writeHead.apply(raw, args)
     this.keptHead = copyOfHead(args)
     raw.statusCode = this.rawStatus as number
     if (!Object.hasOwn(raw, 'headersSent')) Object.defineProperty(raw, 'headersSent', AS_SENT)
@@ -292,7 +311,7 @@ export abstract class ResponseInterceptor extends RawWrapper {
 
   private drop(): void {
     const { keptWrites, keptEnd } = this
-    this.takeKeptHead()
+    this.expectsStrayEnd = this.takeKeptHead() !== undefined && keptEnd === undefined
     this.keptWrites = undefined
     this.keptEnd = undefined
     this.keptBytes = 0

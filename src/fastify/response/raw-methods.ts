@@ -30,6 +30,11 @@ const methodsOfLayer = (layer: number): Methods => ({
   },
 })
 
+/** Node's `write` and `end` call this for a head that has not been written. They then go on to write behind it. */
+function implicitHeader(this: Wrapped): void {
+  if (this[WRAPPER].headIsDue()) Object.getPrototypeOf(this)._implicitHeader.call(this)
+}
+
 const layers: Methods[] = [methodsOfLayer(0)]
 
 export abstract class RawWrapper {
@@ -40,6 +45,7 @@ export abstract class RawWrapper {
 
   constructor(protected readonly raw: ServerResponse) {
     ;(raw as unknown as Wrapped)[WRAPPER] = this
+    ;(raw as { _implicitHeader?: unknown })._implicitHeader = implicitHeader
     this.inner = this.wrap()
   }
 
@@ -47,6 +53,8 @@ export abstract class RawWrapper {
   abstract write(args: unknown[]): unknown
   abstract end(args: unknown[]): unknown
   abstract flushHeaders(): void
+  /** Code may have read a method before it was wrapped, and so be past it. Says whether Node must still write a head. */
+  abstract headIsDue(): boolean
 
   /** No middleware has wrapped the methods since. */
   protected get isInFront(): boolean {

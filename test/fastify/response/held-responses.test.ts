@@ -80,7 +80,8 @@ it.each([
 ])('over HTTP/2, Node decides whether %s: %j is refused before the commit', async (name, value, status) => {
   const { url, stored } = await serveLedger({
     server: { http2: true, forceCloseConnections: false },
-    routes: (app) => app.get('/', (request, reply) => workOf(request).write('row') && reply.header(name, value) && 'ok'),
+    routes: (app) =>
+      app.get('/', (request, reply) => workOf(request).write('row') && reply.header(name, value) && 'ok'),
   })
   const session = connect(url)
   onTestFinished(() => session.destroy())

@@ -2,10 +2,11 @@ import { once } from 'node:events'
 import { connect, constants } from 'node:http2'
 import { Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
+import { bind, injected, lazy, token } from 'fastify-scopes'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { gate, turns } from '../../support/boot.js'
 import { GET, pause, unitOf } from '../../support/http.js'
-import { refusing, serveLedger, workOf } from '../../support/ledger.js'
+import { refusing, serveLedger, Work, workOf } from '../../support/ledger.js'
 
 const outcomeOf = (pending) =>
   pending.then(async (response) => ({ status: response.status, body: await response.text() })).catch(() => 'broken off')
@@ -111,7 +112,9 @@ describe.each([
   })
 
   it('reaches a client that has all it was promised, although end() is never called', async () => {
-    const { get, stored } = await serveRaw((raw, work) => work() && raw.writeHead(200, { 'content-length': 2 }).write('ab'))
+    const { get, stored } = await serveRaw(
+      (raw, work) => work() && raw.writeHead(200, { 'content-length': 2 }).write('ab'),
+    )
     expect({ ...(await outcomeOf(get())), stored }).toEqual({ status: 200, body: 'ab', stored: ['row'] })
   })
 
@@ -267,8 +270,35 @@ it('a hijacked reply whose client leaves before its first byte rolls back quietl
 })
 
 it('a raw response that a hook writes commits too', async () => {
-  const onRequest = (request, reply, _done) => void reply.raw.end(workOf(request).write('row') && 'cached')
+  const onRequest = (request, reply, _done) => void (workOf(request).write('row') && reply.raw.end('cached'))
   const { get, stored, idle } = await serveLedger({ routes: (app) => app.get('/', { onRequest }, () => 'handler') })
   expect({ ...(await outcomeOf(get())), stored }).toEqual({ status: 200, body: 'cached', stored: ['row'] })
   await idle()
+})
+
+describe('where end is read before the work begins, as in raw.end(await save())', () => {
+  it('a transaction that begins on first use commits', async () => {
+    const Save = token('Save')
+    const save = bind(Save)
+      .toFactory([lazy(Work)], (work) => async () => work().write('row') && 'saved')
+      .perRequest()
+    const handler = injected([Save], async (save, _request, reply) => void reply.raw.end(await save()))
+    const { get, stored } = await serveLedger({ binds: [save], routes: (app) => app.get('/', handler) })
+    expect({ ...(await outcomeOf(get())), stored }).toEqual({ status: 200, body: 'saved', stored: ['row'] })
+  })
+
+  it('a service that is resolved by hand cannot, and that is logged', async () => {
+    const handler = (request, reply) => void reply.raw.end(workOf(request) && 'saved')
+    const { get, logs, idle } = await serveLedger({ routes: (app) => app.get('/', handler) })
+    expect(await outcomeOf(get())).toEqual({ status: 200, body: 'saved' })
+    await idle()
+    expect(logs).toMatchObject([{ level: 50, services: ['Work'] }])
+  })
+
+  it('a first chunk that is written so is followed by the commit', async () => {
+    const handler = (request, reply) =>
+      void (reply.raw.write(workOf(request).write('row') && 'a') && reply.raw.end('b'))
+    const { get, stored } = await serveLedger({ routes: (app) => app.get('/', handler) })
+    expect({ ...(await outcomeOf(get())), stored }).toEqual({ status: 200, body: 'ab', stored: ['row'] })
+  })
 })
