@@ -16,8 +16,9 @@ import {
   setEntries,
   withEntry,
 } from './session.js'
-import { isNestedIn, RequestLock } from './session-lock.js'
+import { RequestLock } from './session-lock.js'
 import type { Sessions } from './sessions.js'
+import { isNestedIn } from './unit-callers.js'
 
 /** The request or one of its units, once it uses a persisted service. */
 export interface Member {

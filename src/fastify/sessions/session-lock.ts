@@ -2,11 +2,7 @@ import type { SessionOptions } from '../../declare/scope-kinds.js'
 import type { ScopeState } from '../../scope/state.js'
 import { ignore } from '../../util/promises.js'
 import { checkQueueLength, type Release, waitIn, withinMaxWait } from './locks.js'
-
-export function isNestedIn(inner: ScopeState, outer: ScopeState): boolean {
-  for (let next = inner.parent; next !== undefined; next = next.parent) if (next === outer) return true
-  return false
-}
+import { isStartedBy } from './unit-callers.js'
 
 export interface LockRequest {
   readonly scope: ScopeState
@@ -18,7 +14,7 @@ export interface LockRequest {
 
 /**
  * One request's turn at a session, which its units of work share. Units that run side by side wait for each other. A
- * scope never waits for one that it is nested in or that is nested in it, since either may be awaiting the other.
+ * scope never waits for one that it has started or that has started it, since either may be awaiting the other.
  */
 export class RequestLock {
   readonly #holders = new Set<LockRequest>()
@@ -47,7 +43,7 @@ export class RequestLock {
   #admit(request: LockRequest): boolean {
     const { scope } = request
     for (const { scope: holder } of this.#holders) {
-      if (holder !== scope && !isNestedIn(scope, holder) && !isNestedIn(holder, scope)) return false
+      if (holder !== scope && !isStartedBy(scope, holder) && !isStartedBy(holder, scope)) return false
     }
     this.#holders.add(request)
     return true

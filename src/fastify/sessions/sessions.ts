@@ -8,6 +8,7 @@ import type { Pool } from '../../scope/pool.js'
 import { obtain } from '../../util/collections.js'
 import { InstrumentedStore, type StoreUser } from './instrumented-store.js'
 import { entriesOf, plainStoreOf, type SessionData, type SessionStore, sessionOf, setEntries } from './session.js'
+import { trackCallers } from './unit-callers.js'
 
 /** How long after a store is instrumented a request may turn up whose session was loaded before that. */
 const LOADED_UNSEEN = 30_000
@@ -23,6 +24,8 @@ export class Sessions implements StoreUser {
   constructor(private readonly container: RootContainer) {
     this.#pool = container.runtime.keyed.pool(SESSION)
     this.within = container.plan.within
+    const queues = container.plan.nodes.some(({ persistence }) => persistence?.concurrent === 'queue')
+    if (queues) container.runtime.wrapUnit = trackCallers
   }
 
   get options(): SessionOptions {

@@ -135,6 +135,17 @@ describe.each(Object.keys(SETUPS))('with %s,', (setup) => {
       expect({ answer, items: (await read()).items }).toEqual({ answer: 'ok', items: ['request', 'unit'] })
     })
 
+    it('a unit does not wait for one that has started it from the request’s scope', async () => {
+      const { run, read } = await open()
+      const answer = await run(({ scope }) =>
+        inUnit(scope, async (state) => {
+          state.items.push('outer')
+          await Promise.all(['a', 'b'].map((item) => inUnit(scope, push(item))))
+        }),
+      )
+      expect({ answer, items: (await read()).items }).toEqual({ answer: 'ok', items: ['a', 'b', 'outer'] })
+    })
+
     it('a unit in an error handler starts from the stored state', async () => {
       const routes = (app) =>
         app.setErrorHandler(async (_error, { scope }, reply) => {
