@@ -99,6 +99,7 @@ export class InstrumentedStore {
 
   #get(...args: Parameters<SessionStore['get']>): unknown {
     const [id, done] = args
+    this.#calls.noteGet(id)
     if (this.#user === undefined || typeof done !== 'function') return this.#calls.plain.get(...args)
     const at = tick()
     let hasReturned = false
@@ -127,7 +128,7 @@ export class InstrumentedStore {
     // The application may also save what it has read from the store itself.
     if (calls.isRequestSession(own)) calls.meetSession(own)
     else if (calls.isBusyWith(id) || this.#find(own, id) === undefined) return calls.plain.set(...args)
-    if (user === undefined) return this.#put(id, own, done)
+    if (user === undefined) return this.#put(id, own, (error) => done(error))
 
     const loaded = this.loadedOf(own, id)
     const save: Save = { user, loaded, own, changes: loaded.pending, keepsCookie: false }
@@ -192,19 +193,24 @@ export class InstrumentedStore {
       return void finish(error)
     }
     if (write === undefined) return void finish()
-    this.#put(loaded.id, this.#calls.noteCopy(write.data), (error) => {
+    this.#put(loaded.id, this.#calls.noteCopy(write.data), (error, hasEnded) => {
       if (!error) write.stored()
-      if (!error || stored === undefined || changes.length === 0) return finish(error)
+      if (!error || hasEnded || stored === undefined || changes.length === 0) return finish(error)
       // A write that timed out may still land. This one lands behind it.
-      this.#calls.set(loaded.id, this.#calls.noteCopy(stored), (failure) => {
+      this.#put(loaded.id, this.#calls.noteCopy(stored), (failure) => {
         if (failure) user.logError(failure, logs.restore)
         finish(error)
       })
     })
   }
 
-  #put(id: string, data: SessionData, done: StoreCallback): void {
-    this.#calls.set(id, data, (error, _result, { sawDestroy }) => {
+  #put(id: string, data: SessionData, done: (error?: unknown, hasEnded?: boolean) => void): void {
+    this.#calls.set(id, data, (error, _result, { sawDestroy, sawEnd }) => {
+      if (sawEnd) {
+        // The write may have landed behind the application's `destroy`.
+        this.#noteDestroyed(id)
+        return this.#calls.destroy(id, (failure) => done(error ?? failure, true))
+      }
       if (error || !sawDestroy) return done(error)
       // The store has either dropped the session as expired, or made room for the new one.
       this.#calls.get(id, (failure, stored) => {

@@ -27,6 +27,10 @@ function markDestroyers(prototype: Record<string, unknown>): void {
 interface OpenCall {
   /** `destroy` was called for its session meanwhile, and not by the session plugin. */
   sawDestroy: boolean
+  /** That call was the application's, or the store's own to drop the session. It did not make room for a write. */
+  sawEnd: boolean
+  sawGet: boolean
+  hasReturned: boolean
 }
 
 type Answer = (error: unknown, data: SessionData | undefined, call: OpenCall) => void
@@ -37,6 +41,9 @@ export class StoreCalls {
   readonly #open = new Map<string, Set<OpenCall>>()
   /** Copies of sessions that the store has been given, and may pass to its own `set`. */
   readonly #copies = new WeakSet<object>()
+
+  /** It has finished a `set` without calling its own methods, so it does not write by destroying first. */
+  #setsDirectly = false
 
   constructor(store: SessionStore) {
     const { get, set, destroy } = store
@@ -64,11 +71,18 @@ export class StoreCalls {
     return this.#open.has(id)
   }
 
+  noteGet(id: string): void {
+    for (const call of this.#open.get(id) ?? []) call.sawGet = true
+  }
+
   /** Call first in `destroy`. Tells whether the call may be the store's own. */
   claimDestroy(id: string): boolean {
     const calls = isPluginDestroying ? undefined : this.#open.get(id)
     isPluginDestroying = false
-    for (const call of calls ?? []) call.sawDestroy = true
+    for (const call of calls ?? []) {
+      call.sawDestroy = true
+      call.sawEnd ||= call.hasReturned && this.#setsDirectly
+    }
     return calls !== undefined
   }
 
@@ -82,7 +96,14 @@ export class StoreCalls {
   }
 
   set(id: string, data: SessionData, answer: Answer): void {
-    this.#call(id, (done) => this.plain.set(id, data, done), answer)
+    this.#call(
+      id,
+      (done) => this.plain.set(id, data, done),
+      (error, result, call) => {
+        this.#setsDirectly ||= !(error || call.sawDestroy || call.sawGet)
+        answer(error, result, call)
+      },
+    )
   }
 
   destroy(id: string, answer: Answer): void {
@@ -91,7 +112,7 @@ export class StoreCalls {
 
   /** Answers once, and at once if the store does. */
   #call(id: string, start: (done: StoreCallback) => unknown, answer: Answer): void {
-    const call: OpenCall = { sawDestroy: false }
+    const call: OpenCall = { sawDestroy: false, sawEnd: false, sawGet: false, hasReturned: false }
     const calls = this.#open.get(id) ?? new Set()
     this.#open.set(id, calls.add(call))
     const done: StoreCallback = (error, data) => {
@@ -101,6 +122,7 @@ export class StoreCalls {
     }
     try {
       start(done)
+      call.hasReturned = true
     } catch (error) {
       // Once the store has answered, the error is that of the code which went on from there.
       if (!calls.has(call)) throw error

@@ -167,7 +167,14 @@ describe('a store that calls its own methods', () => {
   })
 })
 
-it.each(['destroy', 'regenerate'])('session.%s() waits for a write that the store is slow to make', async (method) => {
+it.each([
+  ['session.destroy()', ({ session }) => session.destroy()],
+  ['session.regenerate()', ({ session }) => session.regenerate()],
+  [
+    'the store’s destroy()',
+    ({ session, sessionStore }) => new Promise((done) => sessionStore.destroy(session.sessionId, done)),
+  ],
+])('%s holds against a write that the store is slow to make', async (_what, end) => {
   const [store, stop, asked] = [remoteStore(), pause(), gate()]
   const { set } = store
   store.set = async (id, data, done) => {
@@ -179,7 +186,7 @@ it.each(['destroy', 'regenerate'])('session.%s() waits for a write that the stor
   const [id] = store.rows.keys()
   const slow = change(push('slow'))
   await stop.reached
-  const ending = run(({ session }) => asked.open() ?? session[method]())
+  const ending = run((request) => asked.open() ?? end(request))
   await asked
   await turns()
   stop.resume()
