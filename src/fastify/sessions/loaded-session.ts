@@ -1,7 +1,7 @@
 import { sessionConflict } from '../../errors/running.js'
 import { type NewestEntries, tick } from './newest-entries.js'
 import { entryIn, FIELD, type SessionData, type StoredState, withEntry } from './session.js'
-import { Snapshot } from './snapshot.js'
+import { type Differences, Snapshot } from './snapshot.js'
 
 /** A change to the stored state of one persisted service. */
 export interface Change {
@@ -19,17 +19,22 @@ export interface Write {
   stored(): void
 }
 
-/** Unlike assignment, this works for any name, also that of a method or accessor of the session's class. */
-function define(target: object, name: PropertyKey, value: unknown): void {
-  Object.defineProperty(target, name, { value, enumerable: true, writable: true, configurable: true })
-}
-
 /** An object like `model` with these fields. A store may read what the session's class provides, such as its id. */
 export function copyWith(model: object, fields: Iterable<readonly [string, unknown]>): SessionData {
-  const copy: SessionData = Object.create(Object.getPrototypeOf(model))
-  for (const symbol of Object.getOwnPropertySymbols(model)) define(copy, symbol, Reflect.get(model, symbol))
-  for (const [name, value] of fields) define(copy, name, value)
+  const copy = Object.create(Object.getPrototypeOf(model))
+  for (const symbol of Object.getOwnPropertySymbols(model)) copy[symbol] = Reflect.get(model, symbol)
+  for (const [name, value] of fields) {
+    // Assignment would go to an accessor of that name.
+    if (name in copy) Object.defineProperty(copy, name, { value, enumerable: true, writable: true, configurable: true })
+    else copy[name] = value
+  }
   return copy
+}
+
+function withDifferences(stored: unknown, { fields }: Differences): unknown {
+  let entries = stored
+  for (const [name, entry] of fields) entries = withEntry(entries, name, entry as StoredState | undefined)
+  return entries
 }
 
 /** The stored cookie, which JSON may have flattened, in the class that stores expect. */
@@ -74,7 +79,7 @@ export class LoadedSession {
 
   /** The newest that is known of an entry, or else what the user has made of it in the request's copy `own`. */
   newestEntry(own: SessionData, name: string): StoredState | undefined {
-    return entryIn(this.#withOwnEntries(own, this.newest.entries), name)
+    return entryIn(withDifferences(this.newest.entries, this.#entries.compare(own[FIELD])), name)
   }
 
   isChanged(own: SessionData): boolean {
@@ -87,7 +92,7 @@ export class LoadedSession {
    */
   merge(own: SessionData, stored: SessionData | undefined, changes: readonly Change[], keepsCookie: boolean): Write {
     const [ownFields, ownEntries] = [this.#fields.compare(own), this.#entries.compare(own[FIELD])]
-    let entries = this.#withOwnEntries(own, stored?.[FIELD])
+    let entries = withDifferences(stored?.[FIELD], ownEntries)
     const steps = changes.map((change) => {
       const over = entryIn(entries, change.name)
       const entry = change.applyTo(over, entryIn(stored?.[FIELD], change.name))
@@ -122,13 +127,5 @@ export class LoadedSession {
     if (!losesState && (this.#toldItIsGone || this.#fields.compare(own).fields.length === 0)) return
     this.#toldItIsGone = true
     throw sessionConflict('gone')
-  }
-
-  #withOwnEntries(own: SessionData, stored: unknown): unknown {
-    let entries = stored
-    for (const [name, entry] of this.#entries.compare(own[FIELD]).fields) {
-      entries = withEntry(entries, name, entry as StoredState | undefined)
-    }
-    return entries
   }
 }

@@ -8,8 +8,11 @@ const withCollections = (_name: string, value: unknown): unknown =>
   value instanceof Map || value instanceof Set ? [...value] : value
 
 function seen(value: unknown): Seen {
+  if (typeof value !== 'object') return { value, json: undefined }
   try {
-    return { value, json: JSON.stringify(value, withCollections) }
+    // A replacer is slow, and a map or a set shows as `{}` without one.
+    const json = JSON.stringify(value)
+    return { value, json: json?.includes('{}') ? JSON.stringify(value, withCollections) : json }
   } catch {
     // A store in memory takes what JSON cannot. It counts as changed.
     return { value, json: Number.NaN }
