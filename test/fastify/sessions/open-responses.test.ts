@@ -58,6 +58,51 @@ describe.each(Object.keys(SETUPS).filter((setup) => setup.includes('store')))('w
     expect((await read()).items).toEqual(['first', ...items])
   })
 
+  it.each([
+    ['is saved when it ends', 200, ['first', 'raw']],
+    ['is dropped if it is an error', 500, ['first']],
+  ])('the change of a raw response %s', async (_what, status, items) => {
+    const { change, get, pathOf, jar, read } = await basketShop(SETUPS[setup]())
+    await change(push('first'))
+    const finished = gate()
+    const stream = async ({ scope }, reply) => {
+      push('raw')(await basketOf(scope))
+      reply.hijack().raw.writeHead(status).write('data: open\n\n')
+      await finished
+      reply.raw.end()
+    }
+    const response = await get(pathOf(stream), { headers: jar })
+    const during = (await read()).items
+    finished.open()
+    await response.text()
+    expect({ during, items: (await read()).items }).toEqual({ during: ['first'], items })
+  })
+
+  it('a raw response that ends late does not undo another request', async () => {
+    const options = SETUPS[setup]()
+    const { change, get, pathOf, jar, read } = await basketShop(options)
+    await change(push('first'))
+    const finished = gate()
+    const stream = async ({ scope }, reply) => {
+      push('raw')(await basketOf(scope))
+      reply.hijack().raw.write('data: open\n\n')
+      await finished
+      reply.raw.end()
+    }
+    const response = await get(pathOf(stream), { headers: jar })
+    await change(push('http'))
+    finished.open()
+    const body = await response.text().then(
+      () => 'whole',
+      () => 'broken off',
+    )
+    expect({ body, items: (await read()).items }).toEqual(
+      options.concurrent
+        ? { body: 'broken off', items: ['first', 'http'] }
+        : { body: 'whole', items: ['first', 'http', 'raw'] },
+    )
+  })
+
   it('an event stream keeps no request out', async () => {
     const { change, get, pathOf, jar, read } = await basketShop(SETUPS[setup]())
     await change(push('first'))
