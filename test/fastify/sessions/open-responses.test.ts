@@ -160,3 +160,16 @@ it('a message keeps the fields and the expiry that a later request has set', asy
     expiry: expiries.at(-2),
   })
 })
+
+it.each(['a remote store', 'a session in its cookie'])(
+  'with %s, a raw response that would need a cookie for its change fails',
+  async (setup) => {
+    const { run, logs } = await basketShop(SETUPS[setup]())
+    const answer = await run(async ({ scope }, reply) => {
+      push('raw')(await basketOf(scope))
+      reply.raw.end('saved')
+      return reply
+    })
+    expect({ answer, code: logs[0]?.err?.code }).toEqual({ answer: 500, code: 'FST_SCOPES_TOO_LATE' })
+  },
+)
