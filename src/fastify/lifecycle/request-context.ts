@@ -5,7 +5,7 @@ import { aborted } from '../../errors/running.js'
 import { isUpgrade } from '../compat/websocket.js'
 import { CommitBarrier } from '../response/commit-barrier.js'
 import { hasUnreadBody, isHttp2 } from '../response/connection.js'
-import { type HeaderFields, headersOf } from '../response/headers.js'
+import { HeaderSnapshot } from '../response/headers.js'
 import { isResponse, isStreamed, type PayloadListener, Payloads } from '../response/payloads.js'
 import { announceEnd, endWhenIdle, noteQueued } from '../response/pipelines.js'
 import type { SessionState } from '../sessions/session-state.js'
@@ -35,7 +35,7 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
   private route: InstrumentedRoute | undefined = undefined
   private ownView: ModuleView | undefined = undefined
   /** The headers that hooks had set when the handler started. */
-  beforeHandler: HeaderFields | undefined = undefined
+  beforeHandler: HeaderSnapshot | undefined = undefined
   private hookCount = 0
   /** How much its connection had sent when the reply was hijacked. */
   private bytesAtHijack: number | undefined = undefined
@@ -112,7 +112,7 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
     this.handlerStep = step
     this.file = 'none'
     if (this.hasHadHooks && this.route === undefined && reply !== undefined && this.pluginState.mayCommit) {
-      this.beforeHandler = headersOf(reply)
+      this.beforeHandler = new HeaderSnapshot(reply)
     }
     // After `reply.callNotFound()` the route's `onSend` hooks still apply, and its code may still be running.
     const before = this.ownView ?? (opened?.view as ModuleView | undefined)

@@ -7,7 +7,7 @@ import type { RequestMachine } from '../lifecycle/machine.js'
 import { breakConnection, isLost } from './connection.js'
 import { sendError, writeError } from './error-response.js'
 import { refusalOf } from './head-check.js'
-import { type HeaderFields, headersOf, resetHeaders } from './headers.js'
+import { copyOf, type HeaderFields, type HeaderSnapshot, resetHeaders } from './headers.js'
 import { ResponseInterceptor } from './interceptor.js'
 import { isOpening, pauseStream, whenOpen } from './paused-stream.js'
 import { isNodeStream, isResponse, isUnsendable } from './payloads.js'
@@ -16,7 +16,7 @@ import type { Head } from './raw-calls.js'
 /** The request whose answer is held. */
 export interface Answering extends RequestMachine {
   /** The headers that hooks had set when the handler started. */
-  readonly beforeHandler: HeaderFields | undefined
+  readonly beforeHandler: HeaderSnapshot | undefined
   readonly isHijacked: boolean
   /** It has something to commit or to roll back. */
   readonly hasWork: boolean
@@ -110,7 +110,7 @@ export class CommitBarrier extends ResponseInterceptor {
       send(payload)
       return
     }
-    const [status, headers] = [reply.statusCode, headersOf(reply)]
+    const [status, headers] = [reply.statusCode, copyOf(reply.getHeaders())]
     const resume = isNodeStream(payload) ? pauseStream(payload) : (): object => payload
     this.sendStream = (): void => {
       this.raw.statusCode = status
@@ -228,7 +228,7 @@ export class CommitBarrier extends ResponseInterceptor {
     try {
       if (reply.request.raw.httpVersionMajor < 2 && this.raw.statusMessage) this.raw.statusMessage = ''
       const answer = machine.isHijacked ? writeError : sendError
-      answer(reply, asError(error), machine.beforeHandler)
+      answer(reply, asError(error), machine.beforeHandler?.fields)
     } catch (failure) {
       this.breakOff(failure)
     }
