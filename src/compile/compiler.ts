@@ -1,3 +1,5 @@
+import { ScopeKind } from '../declare/scope-kinds.js'
+import { logs } from '../errors/results.js'
 import { unfinished } from '../errors/running.js'
 import { asyncSourceOf } from '../graph/check/structure.js'
 import { isGlobal, isScoped } from '../graph/lifetimes.js'
@@ -12,6 +14,7 @@ import { behindAliases, Generator } from './generate.js'
 import { leafGetter } from './leaves.js'
 import { LoopGuard } from './loop-guard.js'
 import { Pending } from './pending.js'
+import type { Warn } from './results.js'
 import { Singletons } from './singletons.js'
 import { persistedStore, resolutionStore, singletonStore, slotStore, weakStore } from './stores.js'
 
@@ -20,7 +23,10 @@ const isMade = (stored: unknown): boolean => stored !== ABSENT && !(stored insta
 /** Turns the plan into functions. A node's function is written on its first call, so boot pays only for singletons. */
 export class Compiler implements Known, Resolving, Deferring {
   readonly guard = new LoopGuard()
-  readonly singletons = new Singletons((node) => this.#makeSingleton(node))
+  readonly singletons = new Singletons(
+    (node) => this.#makeSingleton(node),
+    ({ name }, err) => this.runtime.logger.error({ err, service: name }, logs.singletonFailed(name)),
+  )
   resolution: Frame['shared']
   booted = false
   isCurrentLate = false
@@ -33,6 +39,7 @@ export class Compiler implements Known, Resolving, Deferring {
     readonly uses: Plan['uses'],
     readonly runtime: Runtime,
     readonly outsideScopes: ScopeState,
+    readonly warn: Warn,
   ) {}
 
   entry(node: PlanNode): Entry {
@@ -121,7 +128,9 @@ export class Compiler implements Known, Resolving, Deferring {
   }
 
   #storeOf(node: PlanNode): Store | undefined {
-    switch (node.lifetime) {
+    const { lifetime } = node
+    if (lifetime instanceof ScopeKind) return slotStore(node, this.slotOf(node))
+    switch (lifetime) {
       case 'transient':
         return undefined
       case 'singleton':
@@ -133,8 +142,11 @@ export class Compiler implements Known, Resolving, Deferring {
         return resolutionStore(node)
       case 'persisted':
         return persistedStore(node)
-      default:
+      case 'perRequest':
+      case 'perScope':
         return slotStore(node, this.slotOf(node))
+      default:
+        return lifetime satisfies never
     }
   }
 }

@@ -1,18 +1,21 @@
 // The steps from a node's dependencies to its finished instance. In the text, `m` is the newest of the disposables
 // that the function has made for constructions that are not finished.
 import type { Persistence } from '../declare/binding-data.js'
-import { logs, noSessionToStore } from '../errors/running.js'
+import { noSessionToStore } from '../errors/running.js'
+import { isGlobal } from '../graph/lifetimes.js'
 import type { Build, PlanNode } from '../graph/node.js'
 import { CallbackResource } from '../scope/callback-resource.js'
 import type { Cleanup } from '../scope/instance.js'
 import { adopt, borrow, own } from '../scope/ownership.js'
 import type { ScopeState } from '../scope/state.js'
 import { enlist } from '../scope/work/commit.js'
+import { type PromiseCheck, promiseCheck, undefinedCheck, type Warn } from './results.js'
 import type { Writer } from './writer.js'
 
 /** Where a construction is written. */
 export interface Emitter {
   readonly out: Writer
+  readonly warn: Warn
   /** Adds a statement that runs once, and is passed over when the function resumes behind it. */
   run(statement: string): void
   /** Waits for a promise, and puts its result into a variable if one is given. */
@@ -24,9 +27,22 @@ function load(owner: ScopeState, persistence: Persistence<unknown, unknown>, ins
   return owner.host.persistedState(owner).load(persistence, instance)
 }
 
-/** Nothing awaits an `onCreate`, so a promise that it returns would end the process by rejecting. */
-function logRejection(owner: ScopeState, name: string, work: Promise<unknown>): void {
-  work.catch((error: unknown) => owner.logger.error({ err: error, service: name }, logs.onCreate(name)))
+/** Writes the call of a user's function whose result is of no use, unless it is a promise. */
+function writeUnawaited(emitter: Emitter, call: string, owner: string, made: string, check: PromiseCheck): void {
+  const isThenable = `(got = ${call}) !== ${made} && typeof got?.then === 'function'`
+  emitter.run(`if (${isThenable}) ${emitter.out.name(check)}(${owner}, got)`)
+}
+
+/** Writes the checks of what a user's factory has given. A query builder, or any other thenable, is a value. */
+function writeFactoryChecks(emitter: Emitter, node: PlanNode, owner: string, made: string): void {
+  const { out, warn } = emitter
+  const { make, target, external } = node.op as Build
+  if (node.provider?.data.source.type !== 'factory' || node.provider.intercepts) return
+  if (isGlobal(node.lifetime)) emitter.run(`if (${made} === undefined) ${out.name(undefinedCheck(node, warn))}()`)
+  if (make !== 'call' || external) return
+  emitter.run(
+    `if (${made} instanceof Promise) ${out.name(promiseCheck(node, 'toFactory', warn, target))}(${owner}, ${made})`,
+  )
 }
 
 const cleanupOf = (node: PlanNode): Cleanup => ({ name: node.name, node, callbacks: (node.op as Build).callbacks })
@@ -80,12 +96,22 @@ export function writeConstruction(emitter: Emitter, node: PlanNode, owner: strin
   const tracked = write(emitter, node, owner, made, deps.slice(0, arity).join(', '), deps)
   if (external) emitter.run(`${out.name(borrow)}(${owner}.view.runtime.borrowed, ${made})`)
   if (make === 'await' || make === 'lend') emitter.run(checkOpen)
+  writeFactoryChecks(emitter, node, owner, made)
 
   let next = arity
   for (const { name, call, deps: wanted } of members) {
     const values = deps.slice(next, next + wanted.length)
     next += wanted.length
-    emitter.run(`${made}[${out.name(name)}]${call ? `(${values.join(', ')})` : ` = ${values[0]}`}`)
+    const member = `${made}[${out.name(name)}]`
+    if (!call) emitter.run(`${member} = ${values[0]}`)
+    else
+      writeUnawaited(
+        emitter,
+        `${member}(${values.join(', ')})`,
+        owner,
+        made,
+        promiseCheck(node, { method: name }, emitter.warn),
+      )
   }
   if (node.persistence !== undefined) {
     const loading = `${out.name(load)}(${owner}, ${out.name(node.persistence)}, ${made})`
@@ -94,9 +120,8 @@ export function writeConstruction(emitter: Emitter, node: PlanNode, owner: strin
   }
   for (const { fn, async } of callbacks.onCreate) {
     const call = `${out.name(fn)}(${made})`
-    const watch = `${out.name(logRejection)}(${owner}, ${out.name(node.name)}, got)`
     if (async) emitter.wait(call)
-    else emitter.run(`if ((got = ${call}) instanceof Promise && got !== ${made}) ${watch}`)
+    else writeUnawaited(emitter, call, owner, made, promiseCheck(node, 'onCreate', emitter.warn, fn))
   }
   if (tracked !== undefined) emitter.run(`${out.name(enlist)}(${tracked})`)
 }

@@ -1,6 +1,7 @@
 // What the parts of the compiler know of each other.
 import type { PlanNode } from '../graph/node.js'
 import type { Runtime, ScopeState, TrackedInstance } from '../scope/state.js'
+import type { Warn } from './results.js'
 
 /** What one outermost `resolve` carries down. Absent unless the graph has factory arguments or `perResolution`. */
 export interface Frame {
@@ -37,6 +38,7 @@ export interface Compiled {
 
 /** What is asked about the other nodes of a graph. */
 export interface Known {
+  readonly warn: Warn
   compiled(node: PlanNode): Compiled
   slotOf(node: PlanNode): number
   /** A constant, or a singleton that has been made; else `ABSENT`. */

@@ -4,16 +4,19 @@ import { noCurrentScope } from '../errors/running.js'
 import type { Deferred, PlanNode } from '../graph/node.js'
 import { endAndLog } from '../scope/disposal.js'
 import { ABSENT, type Runtime, type ScopeState, workOf } from '../scope/state.js'
+import { DONE, isThenable } from '../util/promises.js'
 import type { Args, Getter } from './contracts.js'
 import type { Entry } from './entry.js'
 import { LazyMap } from './lazy-map.js'
 import type { LoopGuard } from './loop-guard.js'
 import { fulfil } from './pending.js'
+import { promiseCheck, type Warn } from './results.js'
 
 /** What a deferred edge resolves with. */
 export interface Deferring {
   readonly runtime: Runtime
   readonly guard: LoopGuard
+  readonly warn: Warn
   /** Stands for the container as a consumer. It can own nothing. */
   readonly outsideScopes: ScopeState
   /** Boot saw no `current`, so work that began before the first direct resolve of one is in no asynchronous context. */
@@ -21,12 +24,19 @@ export interface Deferring {
   entry(node: PlanNode): Entry
 }
 
-function applyMembers(target: Record<PropertyKey, unknown>, members: readonly Member[], resolved: unknown): unknown {
+function applyMembers(
+  target: Record<PropertyKey, unknown>,
+  members: readonly Member[],
+  resolved: unknown,
+  unawaited: (index: number, result: PromiseLike<unknown>) => void,
+): unknown {
   const values = [...(resolved as unknown[])]
-  for (const { name, call, deps } of members) {
+  for (const [index, { name, call, deps }] of members.entries()) {
     const args = values.splice(0, deps.length)
-    if (call) (target[name] as Callable)(...args)
-    else target[name] = args[0]
+    if (call) {
+      const result = (target[name] as Callable)(...args)
+      if (result !== target && isThenable(result)) unawaited(index, result)
+    } else target[name] = args[0]
   }
   return target
 }
@@ -107,20 +117,24 @@ export function deferredGetter(node: PlanNode, op: Deferred, compiler: Deferring
     case 'owned':
       return (scope, frame) =>
         op.async ? async () => inOwnScope(scope, frame?.args) : () => inOwnScope(scope, frame?.args)
-    case 'injector':
+    case 'injector': {
+      const checks = op.members.map(({ name }) => promiseCheck(node, { method: name, of: op.names[0] }, compiler.warn))
       return (scope, frame) => (object: Record<PropertyKey, unknown>) => {
-        const apply = (values: unknown): unknown => applyMembers(object, op.members, values)
+        const apply = (values: unknown): unknown =>
+          applyMembers(object, op.members, values, (index, result) => checks[index]?.(scope, result))
         const owner = repeatedlyIn(scope)
         return op.async
           ? compiler.entry(target).resolveAsync(owner, frame?.args, apply)
           : apply(resolve(owner, frame?.args))
       }
+    }
     case 'current': {
       const inProgress = (fallback: ScopeState | undefined): unknown => {
         const found = current.getStore()
         const scope = found?.scope ?? fallback
         const made = found?.isEnding ? compiler.entry(target).peek(found.scope) : ABSENT
         if (made !== ABSENT) return op.async ? new Promise((done) => fulfil(target.name, done, made)) : made
+        if (op.optional && !scope?.open) return op.async ? DONE : undefined
         if (scope !== undefined) return resolve(scope, undefined)
         if (op.async) return Promise.reject(noCurrentScope(target.name))
         throw noCurrentScope(target.name)

@@ -52,6 +52,10 @@ class FunctionWriter implements Emitter {
     this.#mayResume = root.waits
   }
 
+  get warn(): Emitter['warn'] {
+    return this.known.warn
+  }
+
   run(statement: string): void {
     this.out.add(this.#mayResume ? `if (step === 0) { ${statement} }` : statement)
   }

@@ -1,4 +1,5 @@
 import { closed } from '../errors/running.js'
+import { ScopesError } from '../errors/scopes-error.js'
 import type { PlanNode } from '../graph/node.js'
 import { dependenciesFirst } from '../util/collections.js'
 import { ignore } from '../util/promises.js'
@@ -15,25 +16,37 @@ export class Singletons {
   /** Boot has been given up. */
   stopped = false
 
-  constructor(private readonly make: Make) {}
+  /** The first failure of the latest start. That start may still be waiting for other singletons. */
+  failure: { readonly error: unknown } | undefined
+
+  constructor(
+    private readonly make: Make,
+    /** Takes a failure that would be thrown late, or never. */
+    private readonly log: (node: PlanNode, error: unknown) => void,
+  ) {}
 
   /** Makes the singletons among `nodes`, and those that they stand on. After a failure it starts no other. */
   async start(nodes: readonly PlanNode[], concurrency = 1): Promise<void> {
+    this.failure = undefined
     const unfinished = new Map<PlanNode, Promise<unknown>>()
     const running = new Set<Promise<void>>()
     let failure: { readonly error: unknown } | undefined
-    const fail = (error: unknown): void => {
+    const fail = (node: PlanNode, error: unknown): void => {
+      const isHidden = failure !== undefined || this.stopped || [...this.inProgress].some((other) => other !== node)
+      const isOnlyStopped = error instanceof ScopesError && error.code === 'FST_SCOPES_ENDED'
+      if (isHidden && !isOnlyStopped) this.log(node, error)
       failure ??= { error }
+      this.failure = failure
     }
     const begin = (node: PlanNode): Promise<void> | undefined => {
       if (failure !== undefined || node.lifetime !== 'singleton' || node.provider?.isTemplate) return undefined
       try {
-        const work = this.#timed(node)?.catch(fail)
+        const work = this.#timed(node)?.catch((error: unknown) => fail(node, error))
         if (work !== undefined) running.add(work)
         void work?.then(() => running.delete(work))
         return work
       } catch (error) {
-        return void fail(error)
+        return void fail(node, error)
       }
     }
     const beginBehind = async (node: PlanNode, earlier: readonly Promise<unknown>[]): Promise<void> => {

@@ -10,6 +10,7 @@ import { aborted, disposalFailed, type Failure, logs } from '../errors/running.j
 import type { ScopesError } from '../errors/scopes-error.js'
 import { invalidOption } from '../errors/wiring.js'
 import { type Description, describe } from '../graph/describe/describe.js'
+import { pathTo } from '../graph/node.js'
 import { checkStrictness, unknownOptions } from '../graph/options.js'
 import { Plan } from '../graph/plan.js'
 import { kindOf } from '../scope/diagnostics.js'
@@ -59,6 +60,7 @@ export class RootContainer implements Container {
   readonly #view: ModuleView
   readonly #modules: ModuleHooks
   readonly #logged = new Set<ScopesError>()
+  #isStarted = false
   #starting: Promise<void> | undefined
   /** Set as soon as closing begins, which for an application is before it waits for its requests. */
   #closingBegun: { readonly deadline: Deadline; readonly hooks: Promise<Failure[]> } | undefined
@@ -88,8 +90,16 @@ export class RootContainer implements Container {
     this.#view = this.viewOf(this.plan.root)
     runtime.root = new LiveScope(this.#view, undefined, undefined)
     runtime.keyed.pool(SESSION).options = options.session ?? {}
-    this.compiler = new Compiler(this.plan.uses, runtime, new LiveScope(this.#view, undefined, undefined))
-    this.#modules = new ModuleHooks(this.plan, this.compiler)
+    this.compiler = new Compiler(
+      this.plan.uses,
+      runtime,
+      new LiveScope(this.#view, undefined, undefined),
+      (node, describe) => {
+        this.plan.warn([describe(pathTo(node))])
+        if (this.#isStarted) this.#logWarnings()
+      },
+    )
+    this.#modules = new ModuleHooks(this.plan, this.compiler, (own) => this.viewOf(own).or(this.plan.root))
   }
 
   /** The services and hooks that boot is waiting for. */
@@ -110,11 +120,7 @@ export class RootContainer implements Container {
   /** Reports every fault, or else makes the singletons and starts the modules. A failure undoes what was done. */
   async start(otherFaults?: readonly ScopesError[]): Promise<void> {
     try {
-      this.plan.seal(otherFaults, this.options.strict)
-      for (const warning of this.plan.warnings.filter((one) => !this.#logged.has(one))) {
-        this.#logged.add(warning)
-        this.runtime.logger.warn(`[${warning.code}] ${warning.message}`)
-      }
+      this.#report(otherFaults)
       this.#starting ??= this.#start()
       await this.#starting
     } catch (error) {
@@ -210,9 +216,25 @@ export class RootContainer implements Container {
     const singletons = this.plan.nodes.filter((node) => node.lifetime === 'singleton')
     const ordered = dependenciesFirst(singletons, (node) => node.deps)
     await this.compiler.singletons.start(ordered, this.options.startConcurrency)
+    this.#report()
     this.compiler.booted = true
     this.compiler.isCurrentLate = !this.plan.uses.current
     await this.#modules.start(() => this.#closingBegun === undefined)
+    this.#report()
+    this.#isStarted = true
+  }
+
+  /** Throws the boot report, or logs what is new. Making singletons and starting modules can add warnings. */
+  #report(otherFaults?: readonly ScopesError[]): void {
+    this.plan.seal(otherFaults, this.options.strict)
+    this.#logWarnings()
+  }
+
+  #logWarnings(): void {
+    for (const warning of this.plan.warnings.filter((one) => !this.#logged.has(one))) {
+      this.#logged.add(warning)
+      this.runtime.logger.warn(`[${warning.code}] ${warning.message}`)
+    }
   }
 
   #timeout(deadline: Deadline): StepTimeout {

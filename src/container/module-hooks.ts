@@ -3,7 +3,8 @@ import type { MODULE_HOOKS, Module } from '../declare/module.js'
 import type { Failure } from '../errors/running.js'
 import type { PlanNode } from '../graph/node.js'
 import type { Plan } from '../graph/plan.js'
-import type { ScopeState, StepTimeout } from '../scope/state.js'
+import { LiveScope } from '../scope/live-scope.js'
+import type { ScopeState, StepTimeout, View } from '../scope/state.js'
 import { runJob } from '../scope/work/run.js'
 
 type Field = (typeof MODULE_HOOKS)[number]
@@ -17,6 +18,8 @@ export class ModuleHooks {
   constructor(
     private readonly plan: Plan,
     private readonly compiler: Compiler,
+    /** What the `SCOPE` of a module's hook sees. */
+    private readonly viewOf: (module: Module) => View,
   ) {}
 
   /** Imports first, for as long as `goesOn` says. */
@@ -24,7 +27,7 @@ export class ModuleHooks {
     for (const module of this.plan.modules) {
       if (!goesOn()) return
       if (module.onStart !== undefined) {
-        const scope = this.compiler.runtime.root.createScope()
+        const scope = this.#open(module, 'onStart')
         this.starting = { name: `onStart of ${module.name}`, scope, work: this.#run(module, 'onStart', scope) }
         await this.starting.work.finally(() => {
           this.starting = undefined
@@ -36,11 +39,10 @@ export class ModuleHooks {
 
   /** Runs one of the two closing hooks of each started module, importers first, and gives what failed. */
   async close(field: Exclude<Field, 'onStart'>, timeout: StepTimeout): Promise<Failure[]> {
-    const { root } = this.compiler.runtime
     const failures: Failure[] = []
     const run = async (module: Module): Promise<void> => {
       const name = `${field} of ${module.name}`
-      const work = this.#run(module, field, root.createScope())
+      const work = this.#run(module, field, this.#open(module, field))
       await timeout(name, work).catch((error: unknown) => failures.push({ name, error }))
     }
     const modules = this.#started.filter((module) => module[field] !== undefined).reverse()
@@ -48,6 +50,12 @@ export class ModuleHooks {
     if (field === 'onClosing') await Promise.all(modules.map(run))
     else for (const module of modules) await run(module)
     return failures
+  }
+
+  #open(module: Module, field: Field): ScopeState {
+    const scope = LiveScope.openUnit(this.viewOf(module), this.compiler.runtime.root, undefined)
+    scope.ensureDetails().hook = `${field} of ${module.name}`
+    return scope
   }
 
   #run(module: Module, field: Field, scope: ScopeState): Promise<void> {

@@ -1,8 +1,9 @@
 import { readdir } from 'node:fs/promises'
 import { join, resolve, sep } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
+import { types } from 'node:util'
 import { isFromAnotherCopy } from '../errors/copies.js'
-import { loadFailed } from '../errors/wiring.js'
+import { invalidOption, loadFailed } from '../errors/wiring.js'
 import { type AnyBinding, type Binding, bind } from './binding.js'
 import { type Class, isClass, lineage } from './keys.js'
 import { Module } from './module.js'
@@ -20,8 +21,10 @@ export interface Convention {
 }
 
 /** Exported values: namespace by namespace, each by export name. */
-function exportsOf(namespaces: Namespaces): unknown[] {
+function exportsOf(caller: string, namespaces: Namespaces): unknown[] {
   const values = [namespaces].flat().flatMap((namespace) => {
+    if (types.isPromise(namespace))
+      throw invalidOption(`The argument of ${caller}()`, 'awaited first: it is, or holds, a promise')
     const names = Object.keys(namespace).sort()
     return names.map((name) => (namespace as Record<string, unknown>)[name])
   })
@@ -38,12 +41,15 @@ const isDeclaredClass = (value: unknown): value is Class =>
  * @example bindAll(services, { base: Repository, as: (binding) => binding.perRequest() })
  */
 export function bindAll(namespaces: Namespaces, { base, where, as }: Convention = {}): AnyBinding[] {
-  const exported = new Set(exportsOf(namespaces).filter(isDeclaredClass))
+  const exported = new Set(exportsOf('bindAll', namespaces).filter(isDeclaredClass))
   const extended = new Set([...exported].flatMap((type) => lineage(type).slice(1)))
   const fits = (type: Class): boolean => base === undefined || lineage(type).includes(base)
-  const picked = [...exported].filter(
-    (type) => type !== base && !extended.has(type) && fits(type) && (where?.(type) ?? true),
-  )
+  const passes = (type: Class): boolean => {
+    const answer = where?.(type) ?? true
+    if (types.isPromise(answer)) throw invalidOption('The option where of bindAll()', 'synchronous: it gave a promise')
+    return answer
+  }
+  const picked = [...exported].filter((type) => type !== base && !extended.has(type) && fits(type) && passes(type))
 
   const bindings = picked.map((type): AnyBinding => as?.(bind(type), type) ?? bind(type))
   for (const parent of extended) {
@@ -61,7 +67,7 @@ export function modulesIn(namespaces: Namespaces): Module[] {
   // One from a second copy of the library is kept, so that boot reports it.
   const isModule = (value: unknown): value is Module =>
     value instanceof Module || (isFromAnotherCopy(value) && 'binds' in (value as object))
-  return exportsOf(namespaces).filter(isModule)
+  return exportsOf('modulesIn', namespaces).filter(isModule)
 }
 
 const SCRIPT = /\.[cm]?[jt]s$/

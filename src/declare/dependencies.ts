@@ -154,7 +154,11 @@ export const owned = <D extends Dependency>(inner: D): Form<() => Owned<Resolved
 export const ownedAsync = <D extends Dependency>(inner: D): Form<() => Promise<Owned<Resolved<D>>>> =>
   deferred('owned', true, inner)
 
-/** A function that gives the instance of the request or job in progress: how a singleton reaches one. */
+/**
+ * A function that gives the instance of the request or job in progress: how a singleton reaches one. Where no scope is
+ * open it throws, unless `inner` is `optional(…)`, which gives `undefined` there.
+ * @example static inject = [current(optional(REQUEST))] as const
+ */
 export const current = <D extends Dependency>(inner: D): Form<() => Resolved<D>> => deferred('current', false, inner)
 
 /** {@link current} for an asynchronous graph. */

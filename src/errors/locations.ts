@@ -40,7 +40,8 @@ function shortened(file: string): string {
 }
 
 function locationOf(module: Named): string | undefined {
-  const frames = [...String(traces.get(module)?.stack).matchAll(FRAME)]
+  const stack = traces.get(module)?.stack
+  const frames = [...(typeof stack === 'string' ? stack : '').matchAll(FRAME)]
     .map(([, named, namedLine, bare, bareLine]) => ({ file: (named ?? bare) as string, line: namedLine ?? bareLine }))
     .filter(({ file }) => !file.startsWith('node:'))
   const frame = frames.find(({ file }) => !/[\\/]node_modules[\\/]/.test(file)) ?? frames[0]

@@ -13,28 +13,55 @@ export type Need = 'perRequest' | 'perScope' | 'persisted' | 'given' | 'disposab
 /** The kind that a kind's scopes live inside. */
 export type Within = (kind: ScopeKind) => ScopeKind | undefined
 
-const CAPTIONS = {
-  transient: 'transient',
-  singleton: 'singleton',
-  lazySingleton: 'lazy singleton',
-  weakSingleton: 'weak singleton',
-  perRequest: 'per request',
-  perScope: 'per scope',
-  perResolution: 'per resolution',
-  persisted: 'per session, persisted',
-} as const
+interface Traits {
+  readonly caption: string
+  /** Where an instance lives. */
+  readonly home: 'consumer' | 'container' | 'scope'
+}
+
+/** A new lifetime does not compile until it is here, and in each switch over lifetimes. */
+const TRAITS: Readonly<Record<Exclude<PlannedLifetime, ScopeKind>, Traits>> = {
+  transient: { caption: 'transient', home: 'consumer' },
+  perResolution: { caption: 'per resolution', home: 'consumer' },
+  singleton: { caption: 'singleton', home: 'container' },
+  lazySingleton: { caption: 'lazy singleton', home: 'container' },
+  weakSingleton: { caption: 'weak singleton', home: 'container' },
+  perRequest: { caption: 'per request', home: 'scope' },
+  perScope: { caption: 'per scope', home: 'scope' },
+  persisted: { caption: 'per session, persisted', home: 'scope' },
+}
 
 export const captionOf = (lifetime: PlannedLifetime): string =>
-  lifetime instanceof ScopeKind ? `per ${lifetime.name}` : CAPTIONS[lifetime]
+  lifetime instanceof ScopeKind ? `per ${lifetime.name}` : TRAITS[lifetime].caption
+
+const homeOf = (lifetime: PlannedLifetime): Traits['home'] =>
+  typeof lifetime === 'string' ? TRAITS[lifetime].home : 'scope'
 
 /** Whether instances live wherever their consumer does. */
-export const followsConsumer = (lifetime: PlannedLifetime): boolean =>
-  lifetime === 'transient' || lifetime === 'perResolution'
+export const followsConsumer = (lifetime: PlannedLifetime): boolean => homeOf(lifetime) === 'consumer'
 
-export const isGlobal = (lifetime: PlannedLifetime): boolean =>
-  lifetime === 'singleton' || lifetime === 'lazySingleton' || lifetime === 'weakSingleton'
+export const isGlobal = (lifetime: PlannedLifetime): boolean => homeOf(lifetime) === 'container'
 
-export const isScoped = (lifetime: PlannedLifetime): boolean => !followsConsumer(lifetime) && !isGlobal(lifetime)
+/** What a service's lifetime alone demands of its consumer's scope. */
+export function needOf(lifetime: PlannedLifetime): Need | undefined {
+  if (lifetime instanceof ScopeKind) return lifetime
+  switch (lifetime) {
+    case 'perRequest':
+    case 'perScope':
+    case 'persisted':
+      return lifetime
+    case 'transient':
+    case 'perResolution':
+    case 'singleton':
+    case 'lazySingleton':
+    case 'weakSingleton':
+      return undefined
+    default:
+      return lifetime satisfies never
+  }
+}
+
+export const isScoped = (lifetime: PlannedLifetime): boolean => homeOf(lifetime) === 'scope'
 
 export const outlivesRequests = (lifetime: PlannedLifetime): boolean =>
   isGlobal(lifetime) || (lifetime instanceof ScopeKind && lifetime.keyed)
@@ -46,12 +73,25 @@ function livesIn(kind: ScopeKind, outer: Need, within: Within): boolean {
 
 /** Whether a shared service of this lifetime ends no later than what it needs. */
 export function mayHold(lifetime: PlannedLifetime, need: Need, within: Within): boolean {
-  if (lifetime === 'weakSingleton') return false
-  if (need === 'disposable' || lifetime === 'perScope') return true
-  if (lifetime === 'persisted')
-    return need === 'persisted' || need === 'manyDisposables' || livesIn(SESSION, need, within)
-  if (lifetime === 'perRequest') return !(need instanceof ScopeKind) || need.keyed
-  if (!(lifetime instanceof ScopeKind)) return false
-  if (lifetime.keyed) return livesIn(lifetime, need, within)
-  return !(need instanceof ScopeKind) || need === lifetime || !livesIn(need, lifetime, within)
+  if (need === 'disposable') return lifetime !== 'weakSingleton'
+  if (lifetime instanceof ScopeKind) {
+    if (lifetime.keyed) return livesIn(lifetime, need, within)
+    return !(need instanceof ScopeKind) || need === lifetime || !livesIn(need, lifetime, within)
+  }
+  switch (lifetime) {
+    case 'perScope':
+      return true
+    case 'perRequest':
+      return !(need instanceof ScopeKind) || need.keyed
+    case 'persisted':
+      return need === 'persisted' || need === 'manyDisposables' || livesIn(SESSION, need, within)
+    case 'singleton':
+    case 'lazySingleton':
+    case 'weakSingleton':
+    case 'transient':
+    case 'perResolution':
+      return false
+    default:
+      return lifetime satisfies never
+  }
 }

@@ -26,7 +26,9 @@ export interface Deferred {
   readonly type: 'deferred'
   readonly how: Deferral
   readonly async: boolean
-  /** For `keyed`: the name of each dependency. */
+  /** For `current`: it gives `undefined` where no scope is open. */
+  readonly optional: boolean
+  /** For `keyed`: the name of each dependency. For `injector`: that of its class. */
   readonly names: readonly string[]
   /** For `injector`: where the resolved list goes. */
   readonly members: readonly Member[]

@@ -14,3 +14,5 @@ export const asPromise = (work: unknown): Promise<unknown> => (isPlainPromise(wo
 
 export const isThenable = (value: unknown): value is PromiseLike<unknown> =>
   value !== undefined && value !== null && typeof (value as PromiseLike<unknown>).then === 'function'
+
+export const isAsyncFunction = (fn: unknown): boolean => Object.prototype.toString.call(fn) === '[object AsyncFunction]'

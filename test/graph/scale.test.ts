@@ -1,3 +1,4 @@
+import { spawnSync } from 'node:child_process'
 import { bind, defineModule, token } from 'fastify-scopes'
 import { describe, expect, it } from 'vitest'
 import { boot, codeOf, problemsOf, rejection } from '../support/boot.js'
@@ -92,5 +93,33 @@ describe('a large graph', () => {
     const scope = container.createScope()
     const first = keys.map((key) => scope.resolve(key))
     expect(keys.filter((key, index) => scope.resolve(key) !== first[index] || first[index].key !== key)).toEqual([])
+  })
+})
+
+describe('a large set of modules, in 256 MB', () => {
+  const outcomeOf = (step, count) => {
+    const program = `import * as S from 'fastify-scopes'
+      const Key = S.token('Key')
+      const routes = [S.route('GET', '/x', class { show() {} }, 'show')]
+      const uses = (index) => [S.bind(S.token('K' + index)).toAlias(Key)]
+      let below = S.defineModule({ name: 'leaf', binds: [S.bind(Key).toValue(1)], exports: [Key], routes })
+      for (let index = 0; index < ${count}; index++) below = S.defineModule({ name: 'm' + index, ${step} })
+      const report = (error) => error.problems.map(({ code }) => code).join()
+      console.log(await S.createContainer(below).then((container) => container.describe() && 'booted', report))`
+    const args = ['--max-old-space-size=256', '--input-type=module', '-e', program]
+    const { stdout, stderr } = spawnSync(process.execPath, args, { encoding: 'utf8' })
+    return stdout.trim() || stderr
+  }
+
+  it.each([
+    ['imports: [below], exports: [below], binds: uses(index)', 5000, 'booted'],
+    ['imports: [below], exports: [Key], binds: uses(index)', 5000, 'booted'],
+    ['imports: [below], exports: [Key, below], setup() {}', 5000, 'booted'],
+    ['routes: [S.routeModule("/a", below)], setup() {}', 1400, 'booted'],
+    ['routes: [S.routeModule("/a", below)]', 5000, 'FST_SCOPES_TOO_LARGE'],
+    ['routes: [S.routeModule("/a", below), S.routeModule("/b", below)]', 10, 'booted'],
+    ['routes: [S.routeModule("/a", below), S.routeModule("/b", below)], setup() {}', 40, 'FST_SCOPES_TOO_LARGE'],
+  ])('{ %s } %i deep: %s', (step, count, outcome) => {
+    expect(outcomeOf(step, count)).toBe(outcome)
   })
 })

@@ -78,7 +78,7 @@ it('the rejected promise of an onCreate is logged', async () => {
   const { logger, entries } = recordingLogger()
   await boot([made.singleton().onCreate(() => Promise.reject(new Error('cold')))], { logger })
   await turns()
-  expect(entries.map(({ err, message }) => [err.message, message])).toEqual([
+  expect(entries.filter(({ err }) => err).map(({ err, message }) => [err.message, message])).toEqual([
     ['cold', expect.stringContaining('onCreateAsync')],
   ])
 })

@@ -49,6 +49,16 @@ describe('fastify-scopes check', () => {
     expect(run('check', 'sound.js', '--strict').status).toBe(0)
   })
 
+  it('takes a version for --strict, which adds that version’s warnings', () => {
+    const statusOf = (...args) => run('check', ...args).status
+    expect({
+      bare: statusOf('--strict', 'unfilled.js'),
+      spaced: statusOf('--strict', '0.3', 'unfilled.js'),
+      joined: statusOf('unfilled.js', '--strict=0.3'),
+      unknown: statusOf('unfilled.js', '--strict', '0.9'),
+    }).toEqual({ bare: 0, spaced: 1, joined: 1, unknown: 2 })
+  })
+
   it('has help', () => {
     expect(run('--help')).toMatchObject({ status: 0, stdout: expect.stringContaining('Usage: fastify-scopes') })
   })

@@ -16,7 +16,7 @@ export function bootStep(
   return new Promise((resolve, reject) => {
     let failure: { readonly error: unknown } | undefined
     const timeOut = (): void => {
-      const { waitingFor, bootFailure = failure } = container
+      const { waitingFor, bootFailure = failure ?? container.compiler.singletons.failure } = container
       reject(bootFailure ? bootFailure.error : bootTimeout(waitingFor.length > 0 ? waitingFor : [name], limit))
       void container.undoBoot()
     }

@@ -4,13 +4,13 @@ import type { ScopesError } from '../../errors/scopes-error.js'
 import { captive, pilingUp } from '../../errors/wiring.js'
 import { obtain } from '../../util/collections.js'
 import { isDisposable } from '../collect/recipe.js'
-import { followsConsumer, isGlobal, mayHold, type Need, outlivesRequests, type Within } from '../lifetimes.js'
+import { followsConsumer, isGlobal, mayHold, type Need, needOf, outlivesRequests, type Within } from '../lifetimes.js'
 import { type PlanNode, sourceOf, stepsOf } from '../node.js'
 import type { Problems } from './problems.js'
 
 function ownNeed({ op, lifetime }: PlanNode): Need | undefined {
   if (op.type === 'constant' || isGlobal(lifetime)) return undefined
-  if (!followsConsumer(lifetime)) return lifetime as Need
+  if (!followsConsumer(lifetime)) return needOf(lifetime)
   if (op.type === 'scopeKey') return op.kind
   if (op.type === 'supplied') return 'given'
   if (op.type !== 'builtIn') return isDisposable(op) ? 'disposable' : undefined

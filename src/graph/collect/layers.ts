@@ -1,8 +1,12 @@
 import { bindingData, type Callable, type Condition } from '../../declare/binding-data.js'
 import { familyOf, genericOf, isKey, type Key } from '../../declare/keys.js'
+import type { Module } from '../../declare/module.js'
 import { SESSION } from '../../declare/scope-kinds.js'
+import { concerning } from '../../errors/locations.js'
+import { asyncPredicate } from '../../errors/results.js'
 import { nothingToDecorate } from '../../errors/wiring.js'
 import { obtain } from '../../util/collections.js'
+import { isThenable } from '../../util/promises.js'
 import type { Problems } from '../check/problems.js'
 import { intercepted, interceptedAlias } from '../intercepted.js'
 import type { PlannedLifetime } from '../lifetimes.js'
@@ -18,6 +22,7 @@ export class Layers {
   /** By key: those of its collection, and the others. */
   readonly #decorators = new Map<Key, { readonly members: Provider[]; readonly others: BindingIndex }>()
   readonly #lifetimes = new Map<Provider, PlannedLifetime>()
+  readonly #asyncPredicates = new Set<Module>()
   readonly #used = new Set<Provider>()
 
   constructor(
@@ -70,6 +75,7 @@ export class Layers {
   }
 
   check(problems: Problems): void {
+    for (const module of this.#asyncPredicates) problems.warnings.add(concerning(asyncPredicate(module.name), module))
     for (const decorator of this.registry.decorators) {
       const { key, module, label } = decorator
       if (this.#used.has(decorator)) continue
@@ -125,7 +131,9 @@ export class Layers {
     let top = service
     // The first rule declared is the first to see a call, so it goes on last.
     for (const { rule, module } of this.registry.interceptors.toReversed()) {
-      if (rule.deps.includes(key) || !rule.matches(info)) continue
+      const matches = !rule.deps.includes(key) && rule.matches(info)
+      if (isThenable(matches)) this.#asyncPredicates.add(module)
+      if (!matches) continue
       const fn: Callable = isAlias
         ? interceptedAlias(key, rule)
         : (target, ...deps) => intercepted(key, target, rule, deps)

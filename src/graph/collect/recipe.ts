@@ -1,17 +1,20 @@
 import { annotationsOf } from '../../declare/annotations.js'
-import { type Callable, commits, type Member } from '../../declare/binding-data.js'
+import { commits, type Member } from '../../declare/binding-data.js'
 import { type Class, isClass, type Key, lineage, nameOf, Token } from '../../declare/keys.js'
 import { SESSION } from '../../declare/scope-kinds.js'
 import { nestLeftover } from '../../errors/nestjs.js'
+import { promiseNotAwaited } from '../../errors/results.js'
 import { handlerAsInjectionMethod, parameterOfNoRoute } from '../../errors/route-warnings.js'
 import { commitsWithoutLifetime, notAwaited, probablyAbstract } from '../../errors/warnings.js'
 import { type Misuse, misuse, wrongEntry } from '../../errors/wiring.js'
+import { isAsyncFunction } from '../../util/promises.js'
 import { leftOnService } from '../check/nestjs.js'
 import type { Problems } from '../check/problems.js'
 import { type Build, type Op, stepOf } from '../node.js'
 import type { GraphOptions } from '../options.js'
 import { hasDecoratedRoute, membersOf, parametersOf, type Reporter } from './class-dependencies.js'
 import { isEmptyClass } from './class-syntax.js'
+import { methodOf } from './handlers.js'
 import type { Provider } from './provider.js'
 
 /** One dependency as it was declared, not yet known to be valid. */
@@ -45,17 +48,15 @@ export function isDisposable(op: Op): boolean {
   return prototype !== undefined && (Symbol.asyncDispose in prototype || Symbol.dispose in prototype)
 }
 
-const isAsync = (fn: Callable): boolean => Object.prototype.toString.call(fn) === '[object AsyncFunction]'
-
 function warnOfDoubts({ data, inner }: Provider, { warn }: Reporter): void {
   const { source, onCreate, lifetime } = data
   // A wrapper and a value have a lifetime without stating one.
   const hasLifetime = lifetime !== undefined || inner !== undefined || source.type === 'value'
   if (commits(data) && !hasLifetime) warn(commitsWithoutLifetime)
-  if (source.type === 'factory' && !source.async && isAsync(source.fn)) {
+  if (source.type === 'factory' && !source.async && isAsyncFunction(source.fn)) {
     warn((path) => notAwaited('toFactory', 'toAsyncFactory', path))
   }
-  if (onCreate.some(({ fn, async }) => !async && isAsync(fn)))
+  if (onCreate.some(({ fn, async }) => !async && isAsyncFunction(fn)))
     warn((path) => notAwaited('onCreate', 'onCreateAsync', path))
 }
 
@@ -125,6 +126,10 @@ export function recipeOf(provider: Provider, options: GraphOptions, roles: Roles
   }
   const build = (make: Build['make'], target: unknown, list: readonly unknown[], owner: string): Recipe => {
     const members = injectedMembers(provider, options, roles, report)
+    for (const { name, call } of members) {
+      const method = call && provider.class && methodOf(provider.class, name)
+      if (isAsyncFunction(method)) report.warn((path) => promiseNotAwaited({ method: name }, path))
+    }
     warnOfNestJs(provider, members, options, roles, report)
     const external = data.external || source.type === 'value'
     const owns = !external && make !== 'lend' && !provider.intercepts

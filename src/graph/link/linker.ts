@@ -211,7 +211,17 @@ export class Linker {
   #deferred({ how, async, inner, args }: DeferredShape, site: Site): PlanNode | undefined {
     const { context } = site
     const make = (deps: readonly (PlanNode | undefined)[], details: Partial<Deferred> = {}): PlanNode | undefined => {
-      const op: Deferred = { type: 'deferred', how, async, names: [], members: [], arity: 0, carried: [], ...details }
+      const op: Deferred = {
+        type: 'deferred',
+        how,
+        async,
+        optional: false,
+        names: [],
+        members: [],
+        arity: 0,
+        carried: [],
+        ...details,
+      }
       return deps.includes(undefined) ? undefined : this.nodes.create(op, deps as PlanNode[])
     }
     switch (how) {
@@ -219,7 +229,9 @@ export class Linker {
       case 'owned':
         return make([this.#link(inner, site)])
       case 'current':
-        return make([this.#link(inner, { ...site, context: PLAIN })])
+        return make([this.#link(inner, { ...site, context: PLAIN })], {
+          optional: inner instanceof Form && inner.shape.form === 'optional',
+        })
       case 'factory': {
         if (!Array.isArray(args)) return this.#wrong(args, 'an array of keys', site)
         for (const key of args) if (!isKey(key)) return this.#wrong(key, 'a class or a token', site)
@@ -244,7 +256,10 @@ export class Linker {
         const members = membersOf(inner as Class, bound?.data.members ?? [], this.options)
         const deps = this.list(memberDependencies(nameOf(inner), members), { ...site, optional: false })
         const way = `injector ${deps.map(({ id }) => id)}`
-        return make([this.nodes.shared(inner, way, () => this.nodes.create(listOp(deps.length), deps))], { members })
+        return make([this.nodes.shared(inner, way, () => this.nodes.create(listOp(deps.length), deps))], {
+          members,
+          names: [nameOf(inner)],
+        })
       }
     }
   }
