@@ -7,7 +7,7 @@ const find = async (database, { params }) =>
 
 export const SERVERS = {
   hand(url) {
-    const pool = new pg.Pool({ connectionString: url })
+    const pool = new pg.Pool({ connectionString: url }).on('error', () => {})
     return Fastify().get('/products/:sku', (request) => find(pool, request))
   },
 

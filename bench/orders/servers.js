@@ -18,7 +18,8 @@ const deliveries = new Map([
   ['courier', new ByCourier()],
 ])
 
-const databaseAt = (url, pipeline = false) => new Database(new pg.Pool({ connectionString: url, pipeline }))
+const databaseAt = (url, pipeline = false) =>
+  new Database(new pg.Pool({ connectionString: url, pipeline }).on('error', () => {}))
 
 /** Serves the route with Kysely's own transaction in the handler. `controllerFor` is the wiring. */
 function inHandler(app, url, controllerFor) {

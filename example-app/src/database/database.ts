@@ -1,5 +1,5 @@
 import { Transaction } from 'fastify-scopes/postgres'
-import { type Generated, Kysely, PostgresDialect, type PostgresPool } from 'kysely'
+import { type Generated, Kysely, PostgresDialect, type PostgresPool, PostgresQueryCompiler } from 'kysely'
 
 export interface Tables {
   products: { sku: string; name: string; price: number; stock: number }
@@ -15,11 +15,20 @@ export class Database extends Kysely<Tables> {
   }
 }
 
+/** Making a compiler costs more than all else in a `Kysely`, and it keeps nothing between queries. */
+const compiler = new PostgresQueryCompiler()
+
+class SharedCompilerDialect extends PostgresDialect {
+  override createQueryCompiler(): PostgresQueryCompiler {
+    return compiler
+  }
+}
+
 /** Queries in the one transaction that all of a request's repositories share. */
 export class Queries extends Kysely<Tables> {
   static inject = [Transaction] as const
 
   constructor(tx: Transaction) {
-    super({ dialect: new PostgresDialect({ pool: tx }) })
+    super({ dialect: new SharedCompilerDialect({ pool: tx }) })
   }
 }
