@@ -84,5 +84,8 @@ export const noTransaction = (name: string): ScopesError =>
 export const badOption = (name: string, expected: string): ScopesError =>
   new ScopesError('FST_SCOPES_INVALID_OPTION', `${name} must be ${expected}.`)
 
+export const badOptions = (errors: readonly Error[]): ScopesError =>
+  new ScopesError('FST_SCOPES_INVALID_OPTION', errors.map(({ message }) => message).join('\n'))
+
 export const CONNECTION_LOST = 'A database connection was lost'
 export const ANSWER_FOUND = 'The answer to COMMIT was lost, and a lookup found the transaction committed'

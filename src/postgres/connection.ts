@@ -1,5 +1,5 @@
 import type { FastifyBaseLogger } from 'fastify'
-import type { PoolClient, QueryConfig, QueryResult } from 'pg'
+import type { Pool, PoolClient, QueryConfig, QueryResult } from 'pg'
 import { CONNECTION_LOST, databaseBusy, noAnswer } from '../errors/postgres.js'
 import { ignore } from '../util/promises.js'
 
@@ -47,6 +47,9 @@ export function isRefusal(error: unknown): error is Error & { readonly code: str
   return typeof severity === 'string' && typeof code === 'string' && !/^(?:08|57P|25P0[34]|40003)/.test(code)
 }
 
+/** The errors of the pool's own `connectionTimeoutMillis`, which have no code. */
+const POOL_TIMEOUT = /timeout exceeded when trying to connect|due to connection timeout/
+
 /** One client, from when it is taken from its pool until it goes back. */
 export class Connection {
   /** Set when a statement may have left something in the session. */
@@ -58,27 +61,25 @@ export class Connection {
   /** Rejects with a 503 after `maxWait`. A connection that comes later goes straight back. */
   static take(pool: ConnectionPool, name: string, maxWait: number): Promise<Connection> {
     return new Promise((resolve, reject) => {
-      const connecting = pool.connect()
-      let isLate = false
-      const timer = setTimeout(() => {
-        isLate = true
+      let state: 'waiting' | 'served' | 'late' = 'waiting'
+      let timer: NodeJS.Timeout | undefined
+      const connected = (error: Error | undefined, client?: PoolClient): void => {
+        clearTimeout(timer)
+        if (client === undefined) reject(POOL_TIMEOUT.test(`${error?.message}`) ? databaseBusy(name, error) : error)
+        else if (state === 'late') client.release()
+        else resolve(new Connection(client))
+        state = 'served'
+      }
+      const giveUp = (): void => {
+        state = 'late'
         reject(databaseBusy(name))
-      }, maxWait)
-      connecting.then(
-        (client) => {
-          clearTimeout(timer)
-          if (isLate) client.release()
-          else resolve(new Connection(client as PoolClient))
-        },
-        (error: Error | undefined) => {
-          clearTimeout(timer)
-          // The pool's own connectionTimeoutMillis, whose errors have no code.
-          const isTimeout = /timeout exceeded when trying to connect|due to connection timeout/.test(
-            `${error?.message}`,
-          )
-          reject(isTimeout ? databaseBusy(name, error) : error)
-        },
-      )
+      }
+      // pg's own pool takes a callback, which is cheaper. It hands over an idle connection before the timer is needed.
+      if (pool.connect.length === 1 && 'idleCount' in pool) (pool as Pool).connect(connected)
+      else pool.connect().then((client) => connected(undefined, client as PoolClient), connected)
+      process.nextTick(() => {
+        if (state === 'waiting') timer = setTimeout(giveUp, maxWait)
+      })
     })
   }
 

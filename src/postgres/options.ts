@@ -1,6 +1,6 @@
 import { subscribe } from 'node:diagnostics_channel'
 import type { FastifyInstance, FastifyRequest } from 'fastify'
-import { badOption } from '../errors/postgres.js'
+import { badOption, badOptions } from '../errors/postgres.js'
 
 /** Weakest first. */
 export const ISOLATION_LEVELS = ['read committed', 'repeatable read', 'serializable'] as const
@@ -93,8 +93,16 @@ subscribe('fastify.initialization', (message) => {
   })
 })
 
-/** Fails the boot for a wrong `config.transaction`. */
+/** Fails the boot, and names every route that has a wrong `config.transaction`. */
 export function checkRoutes(app: FastifyInstance | undefined): true {
-  for (const route of (app && routesByServer.get(app.server)) ?? []) checkRoute(route)
+  const errors: Error[] = []
+  for (const route of (app && routesByServer.get(app.server)) ?? []) {
+    try {
+      checkRoute(route)
+    } catch (error) {
+      errors.push(error as Error)
+    }
+  }
+  if (errors.length > 0) throw badOptions(errors)
   return true
 }

@@ -85,16 +85,14 @@ export class ScopeTransaction implements Executor, QueueOwner {
   }
 
   /** A client on which BEGIN, COMMIT and ROLLBACK work on a savepoint. */
-  async borrow(): Promise<Borrower> {
+  borrow(): Borrower {
     const savepoints = this.#savepoints
     // It stays set after a rollback until that is over, so that what was sent meanwhile is refused.
     let open: Savepoint | undefined
     let hasBegun = false
-    const run = async (statement: Statement): Promise<QueryResult> => {
+    const runControl = async (statement: Statement, within: readonly Savepoint[]): Promise<QueryResult> => {
       const { control, modes } = statement.effects
       const savepoint = open
-      const within = savepoint === undefined ? savepoints.current : [...savepoints.current, savepoint]
-      if (statement.cursor !== undefined) return this.#run(statement, within)
       if (control === 'begin' && savepoint === undefined) {
         this.#checkIsolation(modes)
         const created = savepoints.create(false)
@@ -110,6 +108,11 @@ export class ScopeTransaction implements Executor, QueueOwner {
         if (open === savepoint) open = undefined
       } else return this.#run(statement, within)
       return emptyResult(control.toUpperCase())
+    }
+    const run = (statement: Statement): Promise<QueryResult> => {
+      const within = open === undefined ? savepoints.current : [...savepoints.current, open]
+      const isPlain = statement.effects.control === undefined || statement.cursor !== undefined
+      return isPlain ? this.#run(statement, within) : runControl(statement, within)
     }
     const release = (): void => {
       if (open !== undefined) void this.#undo(open, [...savepoints.current, open])

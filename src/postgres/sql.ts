@@ -29,8 +29,8 @@ const WRITE: Effects = { ...READ, writes: true }
 
 const PLAIN_WRITE = /^\s*(?:insert|update|delete)\s/i
 const PLAIN_READ = /^\s*select\s/i
-const NEEDS_READING = /;|set_config|advisory_lock|pg_notify/i
-const READ_NEEDS_READING = /;|set_config|advisory_lock|pg_notify|\b(?:for|into)\b/i
+const NEEDS_READING = /;|_(?:config|lock|notify)/i
+const READ_NEEDS_READING = /;|_(?:config|lock|notify)|for\b|into\b/i
 
 const TOKEN =
   /\s+|--[^\n\r]*|\/\*|e'|['"]|\$(?:[a-z_\x80-\uffff][\w\x80-\uffff]*)?\$|[a-z_\x80-\uffff][\w$\x80-\uffff]*|[\s\S]/iy

@@ -88,7 +88,7 @@ export class StatementQueue {
   }
 
   #advance(mayShare: boolean): void {
-    while (this.#running === undefined) {
+    while (this.#running === undefined && this.#waiting.length > 0) {
       const index = this.#waiting.findIndex((task) => this.#mayRun(task, mayShare))
       if (index === -1) break
       const task = this.#waiting.splice(index, 1)[0] as WaitingTask

@@ -24,6 +24,10 @@ export interface Statement {
   readonly effects: Effects
 }
 
+export interface Runner {
+  run(statement: Statement): Promise<QueryResult>
+}
+
 export const statementOf = (text: string): Statement => ({
   query: text,
   values: undefined,
@@ -36,7 +40,7 @@ export const emptyResult = (command: string): QueryResult => ({ command, rowCoun
 
 const textEffects = (text: unknown): Effects => effectsOf(typeof text === 'string' ? text : '')
 
-function queryCursor(run: (statement: Statement) => Promise<unknown>, cursor: Cursor, callback?: Callback): Cursor {
+function queryCursor(runner: Runner, cursor: Cursor, callback?: Callback): Cursor {
   const { handleError } = cursor
   let isTold = false
   cursor.handleError = (...args) => {
@@ -45,7 +49,7 @@ function queryCursor(run: (statement: Statement) => Promise<unknown>, cursor: Cu
   }
   if (callback !== undefined) cursor.callback ??= callback
   const effects = textEffects(cursor.text ?? cursor.cursor?.text)
-  run({ query: '', values: undefined, cursor, effects }).catch((error: unknown) => {
+  runner.run({ query: '', values: undefined, cursor, effects }).catch((error: unknown) => {
     try {
       if (!isTold) cursor.handleError(error)
     } catch {
@@ -56,18 +60,13 @@ function queryCursor(run: (statement: Statement) => Promise<unknown>, cursor: Cu
 }
 
 /** Takes each form of pg's `query`, and answers in that form. */
-export function query(
-  run: (statement: Statement) => Promise<QueryResult>,
-  given: unknown,
-  second: unknown,
-  third: unknown,
-): unknown {
+export function query(runner: Runner, given: unknown, second: unknown, third: unknown): unknown {
   let callback = (typeof second === 'function' ? second : third) as Callback | undefined
   const values = (typeof second === 'function' ? undefined : second) as unknown[] | undefined
   let statement: Statement
   if (typeof given === 'string') statement = { query: given, values, cursor: undefined, effects: effectsOf(given) }
   else if (typeof given !== 'object' || given === null) throw new TypeError('A query must be a text or an object.')
-  else if (typeof (given as Cursor).submit === 'function') return queryCursor(run, given as Cursor, callback)
+  else if (typeof (given as Cursor).submit === 'function') return queryCursor(runner, given as Cursor, callback)
   else {
     // It may be sent later, and its owner may change it meanwhile. SQL template tags keep these three in getters.
     const config = given as QueryConfig & { callback?: Callback }
@@ -75,10 +74,10 @@ export function query(
     callback ??= config.callback
     statement = { query: copy, values, cursor: undefined, effects: textEffects(copy.text) }
   }
-  if (callback === undefined) return run(statement)
+  if (callback === undefined) return runner.run(statement)
   if (typeof callback !== 'function') throw new TypeError('The callback of a query must be a function.')
   const answer = callback
-  run(statement).then((result) => answer(null, result), answer)
+  runner.run(statement).then((result) => answer(null, result), answer)
   return undefined
 }
 

@@ -1,9 +1,13 @@
 import { EventEmitter } from 'node:events'
-import type { Pool, PoolClient, QueryResult } from 'pg'
+import type { Pool, PoolClient } from 'pg'
 import { clientReleased } from '../errors/postgres.js'
 import { DONE } from '../util/promises.js'
 import type { ConnectionPool } from './connection.js'
-import { query, type Statement } from './statement.js'
+import { query, type Runner } from './statement.js'
+
+/** An emitter's methods work without its constructor, which is slow. Data layers add listeners that nothing calls. */
+function Emitter(): void {}
+Emitter.prototype = EventEmitter.prototype
 
 /**
  * The PostgreSQL transaction of a request, job or unit of work, and the usual key for it. It begins at its first
@@ -11,7 +15,7 @@ import { query, type Statement } from './statement.js'
  * layer takes it for one.
  * @example await tx.query('insert into notes (text) values ($1)', [text])
  */
-export abstract class Transaction extends (EventEmitter as unknown as abstract new () => Pool) {
+export abstract class Transaction extends (Emitter as unknown as abstract new () => Pool) {
   /**
    * Runs `fn` in a savepoint. If `fn` throws, only its statements are undone, the promise rejects, and the transaction
    * can go on. Statements from outside `fn` wait until it has ended.
@@ -21,19 +25,17 @@ export abstract class Transaction extends (EventEmitter as unknown as abstract n
 }
 
 /** One client from `connect()`. */
-export interface Borrower {
-  run(statement: Statement): Promise<QueryResult>
+export interface Borrower extends Runner {
   release(destroy: boolean): void
 }
 
 /** Where a transaction's statements go: into a real transaction, or straight to the pool. */
-export interface Executor {
-  run(statement: Statement): Promise<QueryResult>
-  borrow(): Promise<Borrower>
+export interface Executor extends Runner {
+  borrow(): Borrower | Promise<Borrower>
   savepoint<T>(fn: () => T): Promise<Awaited<T>>
 }
 
-class Client extends EventEmitter {
+class Client extends (Emitter as unknown as typeof EventEmitter) {
   #borrower: Borrower | undefined
   readonly #name: string
 
@@ -44,9 +46,7 @@ class Client extends EventEmitter {
   }
 
   query(given: unknown, second?: unknown, third?: unknown): unknown {
-    const run = (statement: Statement): Promise<QueryResult> =>
-      this.#borrower?.run(statement) ?? Promise.reject(clientReleased(this.#name))
-    return query(run, given, second, third)
+    return query(this.#borrower ?? { run: () => Promise.reject(clientReleased(this.#name)) }, given, second, third)
   }
 
   readonly release = (destroy?: unknown): void => {
@@ -85,11 +85,15 @@ export class TransactionPool extends Transaction {
   // Each returns `never`, the one type that fits all of pg's overloads. Users see only those.
 
   override query(given: unknown, second?: unknown, third?: unknown): never {
-    return query((statement) => this.#executor.run(statement), given, second, third) as never
+    return query(this.#executor, given, second, third) as never
   }
 
   override connect(callback?: Connected): never {
-    const connecting = this.#executor.borrow().then((borrower) => new Client(borrower, this.#name))
+    const borrowed = this.#executor.borrow()
+    const connecting =
+      borrowed instanceof Promise
+        ? borrowed.then((borrower) => new Client(borrower, this.#name))
+        : Promise.resolve(new Client(borrowed, this.#name))
     if (callback === undefined) return connecting as never
     connecting.then(
       (client) => callback(undefined, client as unknown as PoolClient, client.release),

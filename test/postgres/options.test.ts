@@ -37,8 +37,10 @@ it.each([
   [null, 'must be'],
 ])('refuses %j for a binding, and at boot for a route', async (wrong, cause) => {
   expect(() => bindTransaction(Transaction, pg.Pool, wrong)).toThrow(cause)
-  const failure = await serve(server, () => 'ok', { config: { transaction: wrong } }).catch((error) => error)
-  expect(failure.message).toMatch(new RegExp(`(?=.*${cause})(?=.*POST /)`, 's'))
+  const config = { transaction: wrong }
+  const setup = (app) => app.put('/other', { config }, () => 'ok')
+  const failure = await serve(server, () => 'ok', { config, setup }).catch((error) => error)
+  expect(failure.message).toMatch(new RegExp(`(?=.*${cause})(?=.*POST /)(?=.*PUT /other)`, 's'))
 })
 
 it('refuses a pool in place of its key', () => {

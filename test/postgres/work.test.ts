@@ -1,3 +1,4 @@
+import { drizzle } from 'drizzle-orm/node-postgres'
 import { bind, defineScope, injected, injectedHook, scopeKey, token } from 'fastify-scopes'
 import { bindTransaction, Transaction } from 'fastify-scopes/postgres'
 import pg from 'pg'
@@ -285,6 +286,13 @@ describe('a job', () => {
     await expect(job).rejects.toThrow('after calling end')
   })
 
+  it('stops waiting for a pool that ends meanwhile', async () => {
+    const { container, pool } = await jobs({ overrides: [bindTransaction(Transaction, pg.Pool, { maxWait: 200 })] })
+    await pool.query('select 1')
+    const job = container.runInScope((scope) => Promise.all([add(scope.resolve(Transaction), 'lost'), pool.end()]))
+    expect(await outcomeOf(job)).toBe('FST_SCOPES_DATABASE_BUSY')
+  })
+
   it('takes another bindTransaction as an override', async () => {
     const { container } = await jobs({ overrides: [bindTransaction(Transaction, pg.Pool, { readOnly: true })] })
     expect(await outcomeOf(container.runInScope((scope) => add(scope.resolve(Transaction), 'no')))).toBe('25006')
@@ -302,6 +310,13 @@ describe('a wait for a connection', () => {
     expect(await result()).toEqual({ status: 503, code: 'FST_SCOPES_DATABASE_BUSY', stored: [] })
     taken.release()
     expect(await result()).toEqual(ok('paid'))
+  })
+
+  it('ends in a 503 through Drizzle, which wraps the error', async () => {
+    const handler = (tx) => drizzle({ client: tx }).execute('select 1')
+    const { call, pool } = await serve(server, handler, { options: { maxWait: 200 }, pool: { max: 1 } })
+    const taken = await pool.connect()
+    expect((await call().finally(() => taken.release())).status).toBe(503)
   })
 
   it('does not delay an error, and its statement is never sent', async () => {
