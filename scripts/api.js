@@ -62,7 +62,7 @@ const SECTIONS = {
     'settings.md': 'StandardSchema',
     'errors.md': 'ErrorDetails',
     'testing.md': 'GraphOptions',
-    'inspecting.md': 'ModuleDescription BindingDescription EdgeDescription RouteDescription',
+    'inspecting.md': 'ModuleDescription BindingDescription EdgeDescription RouteDescription HandlerDescription',
   },
 }
 
