@@ -3,6 +3,7 @@ import assert from 'node:assert/strict'
 import { cpSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { root } from '../scripts/run.js'
+import { startPostgres } from '../scripts/servers.js'
 import { INSTALL, scratchFolder, sh, withServer } from './support.js'
 
 /** A page's code blocks, by what their fence says after the language, or else by the language. */
@@ -40,27 +41,49 @@ function readme(tarball) {
   }
 }
 
-/** The application must answer alike before and after the move. */
-function migration(tarball, page, packages, compile) {
+/** A project that has a guide's files, beside those of toolchains/migrations/`name`. */
+function migration(name, tarball, packages) {
   const folder = scratchFolder()
-  sh(`npm init -y && npm pkg set type=module && ${INSTALL} fastify "${tarball}" ${packages}`, folder)
-  saveFiles(blocksOf(page), folder)
-  cpSync(join(root, 'toolchains/visit.js'), join(folder, 'visit.js'))
-  if (compile !== undefined) sh(compile, folder)
+  sh(`npm init -y && ${INSTALL} fastify "${tarball}" typescript @types/node ${packages.join(' ')}`, folder)
+  cpSync(join(root, 'toolchains/migrations', name), folder, { recursive: true })
+  saveFiles(blocksOf(`docs/from-${name}.md`), folder)
+  return folder
+}
+
+export function fromAwilix(tarball) {
+  const folder = migration('awilix', tarball, ['@fastify/awilix@8', 'awilix'])
+  sh('npm pkg set type=module && npx tsc', folder)
   const [before, after] = ['before', 'after'].map((name) => sh(`node visit.js ./${name}.js`, folder))
-  assert.match(before, /^401\n200 {"name":"Ada"}\n/)
+  assert.equal(before, '401\n200 {"name":"Ada"}\ndatabase closed\n')
   assert.equal(after, before)
-  console.log(`ok  ${page}`)
+  assert.equal(sh('node whole-cradle.js', folder), 'Hello, Ada\ndatabase closed\n')
+  console.log('ok  docs/from-awilix.md')
+}
+
+/** The project is CommonJS, as NestJS makes it. */
+export async function fromNestjs(tarball) {
+  const nest = ['common', 'core', 'platform-express', 'typeorm', 'jwt', 'swagger'].map((name) => `@nestjs/${name}@11`)
+  const folder = migration('nestjs', tarball, [
+    ...nest,
+    'class-validator class-transformer typeorm@1 pg @types/pg',
+    '@fastify/jwt @fastify/swagger typebox',
+  ])
+  const database = blocksOf('docs/integrations/typeorm.md').ts.replace('entities: [Note]', 'entities: [User, Article]')
+  writeFileSync(join(folder, 'database.ts'), `import { Article, User } from './entities.js'\n${database}`)
+  sh('npx tsc && node errors.mjs', folder)
+  const cleanUps = []
+  try {
+    const { url } = await startPostgres((cleanUp) => cleanUps.unshift(cleanUp))
+    assert.equal(sh('node visit.mjs', folder, { env: { DATABASE_URL: url } }), '')
+  } finally {
+    for (const cleanUp of cleanUps) await cleanUp()
+  }
+  console.log('ok  docs/from-nestjs.md')
 }
 
 export async function followGuides(tarball) {
   readme(tarball)
   await tutorial(tarball)
-  migration(tarball, 'docs/from-awilix.md', '@fastify/awilix@8 awilix')
-  migration(
-    tarball,
-    'docs/from-nestjs.md',
-    '@nestjs/common@11 @nestjs/core@11 @nestjs/platform-fastify@11 typescript @types/node',
-    'npx tsc before.ts after.ts --module nodenext --target es2023 --types node --skipLibCheck --experimentalDecorators --emitDecoratorMetadata',
-  )
+  fromAwilix(tarball)
+  await fromNestjs(tarball)
 }
