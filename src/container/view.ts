@@ -3,6 +3,7 @@ import type { Entry } from '../compile/entry.js'
 import type { Dependency } from '../declare/dependencies.js'
 import type { Module } from '../declare/module.js'
 import { needsScope, wouldPileUp } from '../errors/running.js'
+import type { ScopesError } from '../errors/scopes-error.js'
 import { type PlanNode, sourceOf, stepsOf } from '../graph/node.js'
 import type { Plan } from '../graph/plan.js'
 import type { Runtime, ScopeState, View } from '../scope/state.js'
@@ -59,6 +60,11 @@ export class ModuleView implements View {
   /** Has boot check a handler's or hook's dependency list. */
   declare(deps: readonly Dependency[], label: string): PlanNode {
     return obtain(this.#declared, deps, () => this.engine.plan.addEntry(label, this.module, deps))
+  }
+
+  /** Adds a warning to those of the boot. */
+  warn(warning: ScopesError): void {
+    this.engine.plan.warn([warning])
   }
 
   /** The entry for one dependency, or for a list of them. */

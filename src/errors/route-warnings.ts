@@ -17,6 +17,12 @@ export function unfilledParameter(handler: string, position: number, module: Nam
   return warning('FST_SCOPES_UNDECLARED', what, fix, module)
 }
 
+export function tooManyParameters(route: string, taken: number, passed: number, module: Named): ScopesError {
+  const what = `The handler of ${route} takes ${taken} parameters, but its list, request and reply fill only ${passed}.`
+  const fix = 'Complete its dependency list. If a parameter may be left out, give it a default, such as = undefined.'
+  return warning('FST_SCOPES_UNDECLARED', what, fix, module)
+}
+
 export function filledTwice(handler: string, position: number, module: Named): ScopesError {
   const what = `Parameter ${position + 1} of ${handler} has one key from @Inject and another from the option inject.`
   return concerning(fault('FST_SCOPES_INVALID_BINDING', what, [], 'Keep one of the two.'), module)

@@ -1,7 +1,7 @@
 import { cpSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs'
 import { fileURLToPath, pathToFileURL } from 'node:url'
 import { asText, bind, Controller, decorate, defineModule, Get, profile, setting, token } from 'fastify-scopes'
-import { createTestApp } from 'fastify-scopes/testing'
+import { createTestApp, verifyModule } from 'fastify-scopes/testing'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
 import { boot, codeOf, moduleOf, problemsOf, recordingLogger, rejection, turns } from '../support/boot.js'
 
@@ -51,8 +51,8 @@ describe.each([
     expect(container.describe().warnings[0]).toMatch(message)
   })
 
-  it('is an error under strict', async () => {
-    expect((await problemsOf(binds, { strict: true, ...options })).map((problem) => problem.message)).toEqual([
+  it.each([true, '0.3'])('is an error under strict: %j', async (strict) => {
+    expect((await problemsOf(binds, { strict, ...options })).map((problem) => problem.message)).toEqual([
       expect.stringMatching(message),
     ])
   })
@@ -72,6 +72,11 @@ it('strict accepts what is stated, and advice stays advice', async () => {
     { strict: true, settings: { NOTE: '' } },
   )
   expect(container.describe().warnings).toContain('Vat (module app) is bound, but nothing depends on it.')
+})
+
+it('strict refuses a version that it does not know', async () => {
+  expect((await rejection(boot([], { strict: '0.4' }))).message).toMatch(/strict must be '0.3', true or false/)
+  expect(() => verifyModule(moduleOf([]), { strict: '0.4' })).toThrow(/strict must be/)
 })
 
 it('the rejected promise of an onCreate is logged', async () => {

@@ -1,4 +1,4 @@
-import { bind, Controller, Delete, Get, Inject, optional, route, token } from 'fastify-scopes'
+import { bind, Controller, Delete, Get, Inject, injected, optional, route, token } from 'fastify-scopes'
 import { autoMock } from 'fastify-scopes/testing'
 import { describe, expect, it, vi } from 'vitest'
 import { moduleOf } from '../support/boot.js'
@@ -10,6 +10,7 @@ const binds = [bind(User).toValue('ada'), bind(Shop).toValue('corner')]
 const controlling = (...controllers) => moduleOf(binds, { controllers })
 const routing = (type, options = {}, more = []) =>
   moduleOf([binds, more], { routes: [route('GET', '/', type, 'show', options)] })
+const classOf = (body) => new Function(`return class Orders { ${body} }`)()
 const bodyOf = async (module, url = '/') => (await (await served(module)).inject(url)).body
 
 describe('@Inject on a handler’s parameter', () => {
@@ -117,6 +118,34 @@ describe('a parameter that nothing fills', () => {
     expect(await newWarnings(routing(Me, { inject: [User] }))).toEqual(matching(/Nothing fills parameter 4 of Me.show/))
   })
 
+  it.each([
+    ['show = async (request, { code }, user) => 1', 1],
+    ['constructor() { this.show = function (request, reply, user, shop = 1) {} }', 1],
+    ['show = (request, reply, user = 1, shop) => 1', 0],
+    ['show = (request, reply, ...rest) => 1', 0],
+    ['show = (request, reply,) => 1', 0],
+    ['show = (1, 2, () => 1)', 0],
+  ])('is counted in the field { %s }', async (body, count) => {
+    expect(await newWarnings(routing(classOf(body)))).toEqual(
+      matching(...Array(count).fill(/parameter 3 of Orders.show/)),
+    )
+  })
+
+  it('is a warning on a plain route too', async () => {
+    const after = (app) =>
+      app
+        .get('/a', { inject: [User] }, (_request, _reply, _user, _shop) => 1)
+        .get(
+          '/b',
+          injected([User], (_user, _shop, _request, _reply) => 1),
+        )
+        .get(
+          '/c',
+          injected([User], (_user, _request, _reply) => 1),
+        )
+    expect(await newWarnings(moduleOf(binds), { after })).toEqual(matching(/GET \/a takes 4/, /GET \/b takes 4/))
+  })
+
   it('is none if it has a default, also before one that is injected', async () => {
     class Lenient {
       show(_request, _reply, user = 'nobody', @Inject(Shop) shop = '') {
@@ -128,7 +157,6 @@ describe('a parameter that nothing fills', () => {
 })
 
 describe('a route to a missing method', () => {
-  const classOf = (body) => new Function(`return class Orders { ${body} }`)()
   it.each([
     'index() { return this.orders.show() }',
     '/* show */',

@@ -3,7 +3,9 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { Entry } from '../../compile/entry.js'
 import type { ModuleView } from '../../container/view.js'
 import { type Dependency, firstNameIn } from '../../declare/dependencies.js'
+import { tooManyParameters } from '../../errors/route-warnings.js'
 import { untrackedRoute } from '../../errors/running.js'
+import type { PlanNode } from '../../graph/node.js'
 import type { ScopeState } from '../../scope/state.js'
 import { isThenable } from '../../util/promises.js'
 import { type AnyFunction, withPropertiesOf } from '../instrumentation/functions.js'
@@ -65,7 +67,13 @@ export function injectedHandler(deps: readonly Dependency[], fn: AnyFunction, po
     use: (values, self, args) => fn.apply(self, args.toSpliced(position, 0, ...(values as unknown[]))),
   }
   const handler = handlerFor(resolveAndInvoke)
-  injections.set(handler, { declare: declaring(deps), resolveAndInvoke })
+  const declare = (view: ModuleView, label: string): PlanNode => {
+    const node = view.declare(deps, label)
+    const passed = deps.length + 2
+    if (fn.length > passed) view.warn(tooManyParameters(node.name, fn.length, passed, view.module))
+    return node
+  }
+  injections.set(handler, { declare, resolveAndInvoke })
   return named(fn, handler)
 }
 

@@ -107,3 +107,26 @@ export function mayAssignField(type: Class, name: string): boolean {
     inside(members[index + 1], ')') === undefined
   return members.some(declares) || assigns(members, name)
 }
+
+/** What `length` would be for the arrow function or `function` that starts at `index`. */
+function lengthAt(pieces: readonly Piece[], index: number): number | undefined {
+  const start = index + Number(pieces[index] === 'async')
+  const isArrow = pieces[start + 1] === '=' && pieces[start + 2] === '>'
+  const parameters = inside(pieces[pieces[start] === 'function' ? start + 1 : isArrow ? start : -1], ')')
+  if (parameters === undefined) return undefined
+  const end = parameters.findIndex((piece) => piece === '=' || piece === '...')
+  const commas = parameters.slice(0, end < 0 ? undefined : end).filter((piece) => piece === ',').length
+  return commas + Number(end < 0 && parameters.length > 0 && parameters.at(-1) !== ',')
+}
+
+/** The `length` of the function that a class writes out for a field, as a member or in its constructor. */
+export function lengthOfField(type: Class, name: string): number | undefined {
+  const members = inside(syntaxOf(type)?.at(-1), '}') ?? []
+  const body = inside(members[members.indexOf('constructor') + 2], '}') ?? []
+  const inMembers = members.findIndex(
+    (piece, at) => piece === name && members[at + 1] === '=' && members[at - 1] !== 'static',
+  )
+  if (inMembers >= 0) return lengthAt(members, inMembers + 2)
+  const inBody = body.findIndex((piece, at) => piece === name && body[at - 2] === 'this' && body[at + 1] === '=')
+  return inBody < 0 ? undefined : lengthAt(body, inBody + 2)
+}

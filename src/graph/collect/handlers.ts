@@ -7,7 +7,7 @@ import { filledTwice, noRoomForRequest, probablyNoMethod, unfilledParameter } fr
 import { misuse } from '../../errors/wiring.js'
 import type { Problems } from '../check/problems.js'
 import { stepIn } from '../node.js'
-import { mayAssignField } from './class-syntax.js'
+import { lengthOfField, mayAssignField } from './class-syntax.js'
 import type { Provider } from './provider.js'
 
 /** A handler's own dependencies follow `request` and `reply`. */
@@ -30,6 +30,14 @@ export function methodOf(type: Class, name: PropertyKey): ((...args: never) => u
   }
   return undefined
 }
+
+/** How many parameters a handler has before the first with a default; 0 if that cannot be told. */
+const lengthOf = (type: Class, name: string | symbol): number =>
+  methodOf(type, name)?.length ??
+  lineage(type)
+    .map((one) => lengthOfField(one, String(name)))
+    .find((length) => length !== undefined) ??
+  0
 
 /** The class that is constructed and the one that the route names, each with those that it extends. */
 export const classesOf = ({ route, provider }: Handled): Class[] => [
@@ -81,7 +89,7 @@ export function withParameters(handled: Handled, problems: Problems): Route {
   }
 
   const end = Math.max(FIRST_INJECTED + listed.length, ...[...filled.keys()].map((position) => position + 1))
-  const taken = methodOf(provider?.class ?? controller, handler)?.length ?? 0
+  const taken = lengthOf(provider?.class ?? controller, handler)
   for (let position = FIRST_INJECTED; position < taken; position++) {
     if (!filled.has(position)) problems.warnings.add(unfilledParameter(handlerName(route), position, module))
   }

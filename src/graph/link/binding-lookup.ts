@@ -63,10 +63,10 @@ export class BindingLookup {
     return this.registry.overrides.builtIns.get(key)?.choose(name, question) ?? found
   }
 
-  /** The names that `key` is bound under in sight of `module`. */
+  /** The names that `key` is bound under, as far as `module` sees. */
   names(module: Module, key: Key): string[] {
-    const inSight = familyOf(key).flatMap((member) => this.visibility.indexFor(module, member).all)
-    return [...new Set(inSight.flatMap(({ data }) => data.name ?? []))]
+    const visible = familyOf(key).flatMap((member) => this.visibility.indexFor(module, member).all)
+    return [...new Set(visible.flatMap(({ data }) => data.name ?? []))]
   }
 
   /** The `.append()` bindings of a key, and those of its generic key. */

@@ -50,7 +50,7 @@ export class Visibility {
     this.#globals = this.#reexports.from(modules.filter((module) => module.global))
   }
 
-  /** The bindings of `key` in sight of `module`. Its own hide its imports', and both hide those of global modules. */
+  /** The bindings of `key` that `module` sees. Its own hide its imports', and both hide those of global modules. */
   indexFor(module: Module, key: Key): BindingIndex {
     const local = this.#localIndex(module, key)
     if (this.#globals.direct.size === 0) return local
@@ -90,10 +90,10 @@ export class Visibility {
   /** Why `module` has no binding of `key` to use. */
   explain(module: Module, key: Key, name: string | undefined, asker: Asker, path: readonly PathStep[]): ScopesError {
     const family = familyOf(key)
-    const inSight = family.flatMap((member) => this.indexFor(module, member).all)
+    const visible = family.flatMap((member) => this.indexFor(module, member).all)
     const hidden = family
       .flatMap((member) => this.registry.named(member, name))
-      .filter((provider) => !inSight.includes(provider) && provider.module !== module)
+      .filter((provider) => !visible.includes(provider) && provider.module !== module)
     const mendedBy = (remedy: string, problem: ScopesError, owner?: Module): ScopesError =>
       causedBy({ key, remedy: `${name} ${remedy}`, asker }, concerning(problem, owner))
     const exporter = hidden.find((provider) => this.#exportersOf(provider.key).has(provider.module))?.module
@@ -109,9 +109,9 @@ export class Visibility {
     this.#byName ??= new Map([...this.registry.providers].map((provider) => [nameOf(provider.key), provider]))
     const namesake = this.#byName.get(nameOf(key))
     const near = {
-      names: inSight.flatMap(({ data }) => data.name ?? []),
+      names: visible.flatMap(({ data }) => data.name ?? []),
       appended: this.registry.collections.has(key),
-      conditional: inSight.some(({ data }) => data.conditions.length > 0),
+      conditional: visible.some(({ data }) => data.conditions.length > 0),
       namesake: namesake?.key === key ? undefined : namesake?.module.name,
     }
     return mendedBy('bind', missing(asker, near, path))
