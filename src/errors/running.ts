@@ -225,8 +225,6 @@ export const logs = {
   restore: 'Could not put back the session state after a failed request',
   unlock: 'Could not release the lock of a session',
   resourceLost: 'A resource ended before its owner',
-  onCreate: (name: string): string =>
-    `The promise from an onCreate of ${name} was rejected, and nothing awaited it. Use onCreateAsync`,
   uncommitted: (label: string, names: readonly string[]): string =>
     `${label} succeeded, but ${names.join(', ')} did not commit. ` +
     'Call `await scope.commit()` after work in a hijacked reply, a late hook or waitUntil(), or use scope.runInScope()',

@@ -55,6 +55,14 @@ export const workLogs = {
     `commit() cannot store anything more in ${list(names)}: an instance commits only once. ${USE_A_UNIT}`,
   belongsOutside: (names: readonly string[]): string =>
     `commit() on a nested or owned scope did not store ${list(names)}, which commits with the scope around it. ${USE_A_UNIT}`,
+  failedOutside: (names: readonly string[]): string =>
+    `fail() on a nested scope does not roll back ${list(names)}, which commits with the scope around it. ${USE_A_UNIT}`,
+  answeredEarly: (label: string): string =>
+    `${label} sent a success while its unit of work had yet to commit, so the client may hear of work that is not stored. ` +
+    'Return the result from the function of runInScope(), and reply after that. If the unit is meant to outlast the ' +
+    'response, pass it to scope.waitUntil() and do not await it',
+  callbacksDropped: (label: string): string =>
+    `${label} stored work before its stream, but did not reach its end, so its afterCommit() callbacks did not run`,
   leftInNestedScope: (label: string, names: readonly string[]): string =>
     `${label} succeeded, but ${list(names)} did not commit in a nested or owned scope, and has been rolled back. ` +
     `Call commit() on that scope before it ends. ${USE_A_UNIT}`,

@@ -29,6 +29,7 @@ import { commitByHand } from './work/commit.js'
 import { checkRun, withRetry } from './work/retry.js'
 import { runUnit } from './work/run.js'
 import { failUnits, statusOf } from './work/status.js'
+import { checkFail } from './work/unstored.js'
 
 function checkFunction(method: string, fn: unknown): void {
   if (typeof fn !== 'function') throw invalidOption(`The argument of ${method}()`, 'a function')
@@ -154,10 +155,8 @@ export class LiveScope implements ScopeState {
     const view = options?.module === undefined ? this.view : this.view.of(options.module)
     const host = this.unit?.host
     const open = (): ScopeState => LiveScope.openUnit(view, this, host)
-    const fn = ((host && view.runtime.wrapUnit?.(work)) ?? work) as typeof work
-    const rolledBack = host?.rollBackForUnit()
-    const begin = rolledBack === undefined ? fn : (scope: Scope) => rolledBack.then(() => fn(scope)) as T
-    const run = (scope: ScopeState): Promise<Awaited<T>> => runUnit(scope, begin)
+    const fn: (scope: ScopeState) => T | Promise<Awaited<T>> = host?.wrapUnit(work) ?? work
+    const run = (scope: ScopeState): Promise<Awaited<T>> => runUnit(scope, fn) as Promise<Awaited<T>>
     return await (options?.retry ? withRetry(open, run, options.retry, this) : run(open()))
   }
 
@@ -208,6 +207,7 @@ export class LiveScope implements ScopeState {
   }
 
   fail(reason: unknown = failedByHand()): void {
+    checkFail(this)
     workOf(this).refused(reason)
     failUnits(this, reason)
     ownHost(this)?.workRefused()

@@ -172,8 +172,6 @@ export interface Runtime {
   /** Nothing enters it unless the graph has a `current` edge, which `uses` tells. */
   readonly current: AsyncLocalStorage<InProgress>
   readonly uses: { readonly current: boolean; readonly persistence: boolean }
-  /** Wraps the function of a request's unit of work, at the place where the unit is started. Sessions set it. */
-  wrapUnit?: <T>(work: (scope: ScopeState) => T) => (scope: ScopeState) => T
   /** Until some lender ends early, no resolve has to look for lost resources. */
   hasLostResource: boolean
   /** Both of these are for when closing has begun. */
@@ -208,11 +206,8 @@ export interface Host {
   workEnlisted(): void
   /** `fail()` was called on the request's own scope. */
   workRefused(): void
-  /**
-   * A unit of work is about to start. If the request has thrown, it rolls back first where that is safe, since the unit
-   * may need its connection or its locks.
-   */
-  rollBackForUnit(): Promise<void> | undefined
+  /** Gives what a unit of work that is about to start runs in place of `fn`. */
+  wrapUnit<T>(fn: (scope: ScopeState) => T): (scope: ScopeState) => Promise<Awaited<T>>
   /** A last hold has been released. */
   holdsReleased(): void
 }

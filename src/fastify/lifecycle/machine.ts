@@ -109,6 +109,13 @@ export abstract class RequestMachine extends StepOwner {
     return this.phase === PHASE.body && !this.hasStep('running')
   }
 
+  /** A hook or handler that has started has yet to return. */
+  protected get isCodeUnfinished(): boolean {
+    let step = this.newestStep
+    while (step !== undefined && (step.state === 'ended' || !step.mayWait)) step = step.older
+    return step !== undefined
+  }
+
   // The request's code.
 
   somethingSettled(): void {
@@ -263,7 +270,9 @@ export abstract class RequestMachine extends StepOwner {
     if (this.stage === STAGE.ended) return
     if (this.isRollbackDue()) this.startRollback()
     if (this.response === RESPONSE.open || this.response === RESPONSE.cut) return
-    if (this.isUncommitted && this.isOver()) this.finalize()
+    // A stream's own code may never notice that its client has left, and what is stored must not wait for that.
+    const isStreamCut = this.work.isStreaming && this.response === RESPONSE.gone && this.isQuiet()
+    if (this.isUncommitted && (this.isOver() || isStreamCut)) this.finalize()
     if (this.isOver()) this.finish()
     else this.keepChecking()
   }

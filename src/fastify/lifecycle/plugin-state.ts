@@ -60,6 +60,7 @@ export class PluginState {
   isClosing = false
   /** By the names of routes. */
   readonly warnedOfHeldWork = new Set<string>()
+  readonly warnedOfEarlyAnswer = new Set<string>()
   /** The routes whose handler was replaced out of the plugin's sight: by URL, then by method. */
   readonly #routes = new Map<string | undefined, Map<string, InstrumentedRoute>>()
   readonly #production: boolean

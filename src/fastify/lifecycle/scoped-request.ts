@@ -2,6 +2,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { ModuleView } from '../../container/view.js'
 import { type ScopeKind, SESSION } from '../../declare/scope-kinds.js'
 import { aborted, logs } from '../../errors/running.js'
+import { workLogs } from '../../errors/work.js'
 import { endAndLog } from '../../scope/disposal.js'
 import { LiveScope } from '../../scope/live-scope.js'
 import { callIn, type Host, type PersistedState, type ScopeState } from '../../scope/state.js'
@@ -17,6 +18,7 @@ import { hasUnreadBody, isLost, wasCutShort, watchResponse } from '../response/c
 import type { Payloads } from '../response/payloads.js'
 import { endWhenIdle } from '../response/pipelines.js'
 import { SessionState } from '../sessions/session-state.js'
+import { trackCallers } from '../sessions/unit-callers.js'
 import { type ReplyFacts, RequestMachine } from './machine.js'
 import { type PluginState, routeName } from './plugin-state.js'
 
@@ -83,9 +85,26 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
     return details.persisted
   }
 
-  rollBackForUnit(): Promise<void> | undefined {
-    if (!this.hasFailedWorkStopped || !this.needsRollback) return undefined
-    return this.call(rollBack, undefined, [this.scope]) as Promise<void>
+  wrapUnit<T>(given: (scope: ScopeState) => T): (scope: ScopeState) => Promise<Awaited<T>> {
+    const fn = this.pluginState.sessions.queues ? trackCallers(given) : given
+    // The unit may need the connection or the locks that failed work still holds.
+    const rolledBack = this.hasFailedWorkStopped && this.needsRollback && this.call(rollBack, undefined, [this.scope])
+    const wasAnswered = this.replies > 0
+    return async (unit): Promise<Awaited<T>> => {
+      if (rolledBack) await rolledBack
+      const result = await fn(unit)
+      if (!wasAnswered && this.replies > 0) this.checkEarlyAnswer(unit)
+      return result
+    }
+  }
+
+  /** The reply was sent during a unit. If a hook or the handler still waits for that unit, it has replied too soon. */
+  private checkEarlyAnswer(unit: ScopeState): void {
+    const { label, pluginState } = this
+    if (this.hasAnsweredError || !this.isCodeUnfinished || pluginState.warnedOfEarlyAnswer.has(label)) return
+    if (uncommittedNames(unit).length === 0) return
+    pluginState.warnedOfEarlyAnswer.add(label)
+    this.request.log.warn(workLogs.answeredEarly(label))
   }
 
   holdsReleased(): void {
@@ -216,6 +235,9 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   protected end(): void {
     this.stopPolling?.()
     this.stopWatching?.()
+    if (this.barrier?.isStored && this.work.hasCallbacks && !this.work.isUnknown) {
+      this.request.log.error(workLogs.callbacksDropped(this.label))
+    }
     void endAndLog(this.scope)
   }
 

@@ -8,13 +8,14 @@ import type { Pool } from '../../scope/pool.js'
 import { obtain } from '../../util/collections.js'
 import { InstrumentedStore, type StoreUser } from './instrumented-store.js'
 import { entriesOf, plainStoreOf, type SessionData, type SessionStore, sessionOf, setEntries } from './session.js'
-import { trackCallers } from './unit-callers.js'
 
 /** How long after a store is instrumented a request may turn up whose session was loaded before that. */
 const LOADED_UNSEEN = 30_000
 
 /** One application's sessions: it names each request's, and ends a session's scope when the session is destroyed. */
 export class Sessions implements StoreUser {
+  /** Some service takes turns. */
+  readonly queues: boolean
   /** The Fastify contexts that have routes. The session plugin may be in any of them. */
   readonly contexts = new Set<FastifyInstance>()
   readonly within: Within
@@ -24,8 +25,7 @@ export class Sessions implements StoreUser {
   constructor(private readonly container: RootContainer) {
     this.#pool = container.runtime.keyed.pool(SESSION)
     this.within = container.plan.within
-    const queues = container.plan.nodes.some(({ persistence }) => persistence?.concurrent === 'queue')
-    if (queues) container.runtime.wrapUnit = trackCallers
+    this.queues = container.plan.nodes.some(({ persistence }) => persistence?.concurrent === 'queue')
   }
 
   get options(): SessionOptions {

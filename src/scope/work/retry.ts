@@ -6,6 +6,7 @@ import { endAndLog } from '../disposal.js'
 import type { RunOptions } from '../scope.js'
 import { outermostUnit, type ScopeState, workOf } from '../state.js'
 import { backgroundOf, holdFor } from './background.js'
+import { findWork } from './status.js'
 
 type Retry = NonNullable<RunOptions['retry']>
 
@@ -34,10 +35,11 @@ async function attempts<T>(open: () => ScopeState, run: (scope: ScopeState) => P
   const parent = scope.parent as ScopeState
   const outer = outermostUnit(parent)
   const signals = [scope.view.runtime.closing.signal, ...(outer ? [outer.ensureDetails().signal] : [])]
-  // A unit that starts after a failure is independent of it, but a second attempt does not count as such a start.
-  const around = parent.unit?.work?.isFailed ? undefined : parent.unit
+  // A unit that starts after fail() is independent of it, but a second attempt does not count as such a start.
+  const refusal = (): unknown => findWork(parent, (work) => work.refusal !== undefined)
+  const refusedAtStart = refusal()
   const isCalledOff = (): boolean =>
-    signals.some(({ aborted }) => aborted) || !parent.open || around?.work?.isFailed === true
+    signals.some(({ aborted }) => aborted) || !parent.open || refusal() !== refusedAtStart
 
   for (let attempt = 1; ; attempt++) {
     try {

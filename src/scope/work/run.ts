@@ -1,14 +1,13 @@
 // Runs the work of a job or a unit in a scope of its own.
 import { logs } from '../../errors/running.js'
 import { dispose, endAndLog } from '../disposal.js'
-import type { Scope } from '../scope.js'
 import { callIn, type ScopeState, workOf } from '../state.js'
 import { backgroundOf, hasBackground, holdFor } from './background.js'
 import { commit, REJECTING, settleSuccess } from './commit.js'
 import { isUncommitted } from './status.js'
 
 /** Runs `fn`, and commits its work unless it throws or calls `fail()`. */
-function perform<T>(scope: ScopeState, fn: (scope: Scope) => T): Promise<Awaited<T>> {
+function perform<T>(scope: ScopeState, fn: (scope: ScopeState) => T): Promise<Awaited<T>> {
   const commitAfter = async (): Promise<Awaited<T>> => {
     const work = workOf(scope)
     try {
@@ -37,7 +36,7 @@ async function finishBackground(scope: ScopeState): Promise<void> {
 }
 
 /** Runs a job in its new scope, and settles when that has been disposed. */
-export async function runJob<T>(scope: ScopeState, fn: (scope: Scope) => T): Promise<Awaited<T>> {
+export async function runJob<T>(scope: ScopeState, fn: (scope: ScopeState) => T): Promise<Awaited<T>> {
   let result: Awaited<T>
   try {
     result = await perform(scope, fn)
@@ -55,7 +54,7 @@ export async function runJob<T>(scope: ScopeState, fn: (scope: Scope) => T): Pro
  * Runs a unit of work in its new scope. Its caller answers a client, so the promise does not wait for background work,
  * and a disposer that fails does not turn stored work into an error.
  */
-export function runUnit<T>(scope: ScopeState, fn: (scope: Scope) => T): Promise<Awaited<T>> {
+export function runUnit<T>(scope: ScopeState, fn: (scope: ScopeState) => T): Promise<Awaited<T>> {
   return new Promise((resolve, reject) => {
     const finish = async (settle: () => void): Promise<void> => {
       if (hasBackground(scope)) settle()

@@ -65,6 +65,13 @@ export function checkCommitByHand(scope: ScopeState, work: ScopeWork): void {
   if (storesNothing || scope.details?.followsParent) report(scope, usedOutside(scope, work), workLogs.belongsOutside)
 }
 
+/** Logs what a `fail()` on a nested scope is probably meant to roll back, and cannot. */
+export function checkFail(scope: ScopeState): void {
+  const { work } = scope
+  if (!work?.hasNotes || work.hasDue || findWork(scope, isFailed) !== undefined) return
+  report(scope, usedOutside(scope, work), workLogs.failedOutside)
+}
+
 /** Notes what a nested scope is about to roll back although nothing has failed. */
 export function noteLeftOut(scope: ScopeState, work: ScopeWork): void {
   const { unit } = scope

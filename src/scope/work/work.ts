@@ -81,6 +81,10 @@ export class Work<Owner> {
     return this.state === WORK.inDoubt || this.state === WORK.unknown
   }
 
+  get isStreaming(): boolean {
+    return this.state === WORK.streaming
+  }
+
   /** No commit follows, unless by hand. */
   get isSucceeded(): boolean {
     return this.state === WORK.succeeded
@@ -110,6 +114,10 @@ export class Work<Owner> {
   /** Something waits for a commit to succeed. */
   get hasWaiters(): boolean {
     return this.compensations !== undefined || this.callbacks !== undefined
+  }
+
+  get hasCallbacks(): boolean {
+    return this.callbacks !== undefined
   }
 
   get uncommitted(): Instance<Owner>[] {

@@ -141,3 +141,12 @@ it('a unit is not tried again once the work around it has failed', async () => {
     rejection(scope.runInScope((unit) => unit.resolve(Work).write('row') && scope.fail(conflict), { retry: () => 0 }))
   expect([await (await boot([binding])).runInScope(job), stored]).toEqual([conflict, []])
 })
+
+it('a unit in waitUntil is tried again although the code that started it has thrown', async () => {
+  const { binding, stored } = ledger()
+  const conflicts = [true, false]
+  const audit = (unit) => Object.assign(unit.resolve(Work).write('audit'), { refuses: conflicts.shift() })
+  const job = (scope) => scope.waitUntil(scope.runInScope(audit, { retry: () => 0 })) ?? Promise.reject(conflict)
+  await rejection((await boot([binding])).runInScope(job))
+  expect(stored).toEqual(['audit'])
+})

@@ -1,6 +1,8 @@
+import { Readable } from 'node:stream'
 import { bind, current, defineScope, lazy, owned, token } from 'fastify-scopes'
 import { describe, expect, it } from 'vitest'
 import { boot, gate, problemsOf, recordingLogger, turns } from '../../support/boot.js'
+import { GET } from '../../support/http.js'
 import { ledger, serveLedger, Work, workOf } from '../../support/ledger.js'
 
 const [Orders, Buffer] = [token('Orders'), token('Buffer')]
@@ -118,5 +120,68 @@ describe('a committing binding that never commits', () => {
     ['a resource’s own lifetime', [lent.singleton(), orders().singleton()]],
   ])('is not suspected behind %s', async (_what, binds) => {
     expect((await boot(binds, { strict: '0.3' })).has(Orders)).toBe(true)
+  })
+})
+
+it('fail() on a nested scope whose transaction is the job’s is logged', async () => {
+  expect(await reportedBy((scope) => batchWith(scope, Orders).fail())).toEqual(['Work'])
+})
+
+describe('a success that is sent during a unit of work', () => {
+  const write = (unit) => turns().then(() => unit.resolve(Work))
+
+  it.each([
+    [
+      'by that unit is a warning, once',
+      1,
+      ({ scope }, reply) => scope.runInScope((unit) => write(unit).then(() => reply.send('ok'))),
+    ],
+    [
+      'that runs in waitUntil is quiet',
+      0,
+      ({ scope }, reply) => scope.waitUntil(scope.runInScope(write)) ?? reply.send('ok'),
+    ],
+    ['that stores nothing is quiet', 0, ({ scope }, reply) => scope.runInScope(() => reply.send('ok'))],
+  ])('%s', async (_what, count, handler) => {
+    const { get, idle, logs } = await serveLedger({ routes: (app) => app.get('/', handler) })
+    for (const _time of [1, 2]) await (await get()).text()
+    await idle()
+    expect(logs.map(({ msg }) => msg)).toEqual(Array(count).fill(expect.stringContaining('GET / sent a success while')))
+  })
+})
+
+describe('afterCommit for work that was stored before a stream', () => {
+  async function leaveStream(during) {
+    const [waiting, woken, mailed] = [gate(), gate(), gate()]
+    const handler = (request) => {
+      workOf(request).write('order')
+      request.scope.afterCommit(() => mailed.open('mail'))
+      return Readable.from(
+        (async function* () {
+          yield 'hello'
+          during(request)
+          waiting.open()
+          await woken
+        })(),
+      )
+    }
+    const server = await serveLedger({ binds: [buffer], routes: (app) => app.get('/', handler) })
+    const client = await server.send(GET())
+    await waiting
+    await client.leave()
+    return { ...server, woken, mailed }
+  }
+
+  it('runs when the client leaves, although the stream’s code is still waiting', async () => {
+    const { mailed, woken } = await leaveStream(() => {})
+    expect(await mailed).toBe('mail')
+    woken.open()
+  })
+
+  it('is logged as dropped when the stream’s own work is rolled back', async () => {
+    const { woken, idle, logs } = await leaveStream(({ scope }) => scope.resolve(Buffer))
+    woken.open()
+    await idle()
+    expect(logs.map(({ msg }) => msg)).toContainEqual(expect.stringContaining('afterCommit() callbacks did not run'))
   })
 })
