@@ -11,7 +11,9 @@ const called = (callback: string, method: string): string =>
 const LEFTOVERS = {
   guard: [
     '@UseGuards, so no guard runs',
-    replaced('give the route or its @Controller a hook: { preValidation: injectedHook([Guard], …) }'),
+    replaced(
+      'give the route or its @Controller a hook that throws to refuse, since returning false does not: { preValidation: injectedHook([Guard], …) }',
+    ),
   ],
   pipe: ['@UsePipes, so no pipe checks the input', replaced("give the route a schema: @Post('/', { schema })")],
   interceptor: [

@@ -83,11 +83,11 @@ export function cycle(path: Path): ScopesError {
   return fault('FST_SCOPES_CYCLE', `${path[0]?.name} depends on itself.`, path, fix)
 }
 
-export function captive(path: Path, ends: string, reachable: boolean): ScopesError {
+export function captive(path: Path, ends: string, form: 'current' | 'currentAsync' | undefined): ScopesError {
   const [holder, next] = path as [PathStep, PathStep]
   const held = path.at(-1) as PathStep
   const what = `${holder.name} (${holder.lifetime}) would keep ${held.name} (${held.lifetime}) after its ${ends} ends.`
-  const fix = `Make ${holder.name} per ${ends}${reachable ? `, or inject current(${next.name})` : ''}.`
+  const fix = `Make ${holder.name} per ${ends}${form ? `, or inject ${form}(${next.name})` : ''}.`
   return fault('FST_SCOPES_CAPTIVE', what, path, fix)
 }
 

@@ -184,3 +184,13 @@ describe('lifetimes', () => {
     expect(problems.map(codeOf)).toEqual(['CAPTIVE'])
   })
 })
+
+it('advises currentAsync for a captive service that is made asynchronously', async () => {
+  const binds = [
+    bind(A)
+      .toAsyncFactory([], async () => 1)
+      .perRequest(),
+    made(C, A).singleton(),
+  ]
+  expect((await problemsOf(binds))[0].message).toContain('inject currentAsync(A)')
+})

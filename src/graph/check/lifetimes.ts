@@ -36,7 +36,8 @@ function describe(holder: PlanNode, dep: PlanNode, need: Need): ScopesError {
   }
   const byHand = need instanceof ScopeKind && !need.keyed
   const ends = need instanceof ScopeKind ? need.name : need === 'perScope' ? 'scope' : 'request'
-  return captive(path, ends, !byHand && outlivesRequests(holder.lifetime))
+  const form = dep.async ? 'currentAsync' : 'current'
+  return captive(path, ends, !byHand && outlivesRequests(holder.lifetime) ? form : undefined)
 }
 
 /** Passes each need up through transients to the first shared consumer, and reports those it cannot meet. */

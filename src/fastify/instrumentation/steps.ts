@@ -1,1 +1,0 @@
-export { isForSocket } from '../compat/websocket.js'
