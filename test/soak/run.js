@@ -37,7 +37,7 @@ async function round(end) {
   const crowd = (count) => Array.from({ length: CLIENTS }, () => visitUntil(count))
 
   await Promise.all(crowd(end - 300))
-  for (const app of Object.values(apps)) await assertNoOpenScopes(app, 5000)
+  for (const app of Object.values(apps)) await assertNoOpenScopes(app, 5000).then(() => app.container.idle())
   globalThis.gc()
   heaps.push(process.memoryUsage().heapUsed / 1e6)
 

@@ -1,3 +1,4 @@
+import { createReadStream } from 'node:fs'
 import { Readable } from 'node:stream'
 import cookie from '@fastify/cookie'
 import { FastifyOtelInstrumentation } from '@fastify/otel'
@@ -23,6 +24,21 @@ const inUnit = (scope, id, conflicts) =>
 const lent = async ({ scope, query }, conflicts) =>
   (await Object.assign((await scope.resolveAsync(LentUnit)).write(query.id), { conflicts }).work()) ?? 'ok'
 
+async function writeRaw(unit, { raw }) {
+  raw.writeHead(200, { 'content-type': 'text/event-stream' })
+  for await (const row of unit.rows(3)) raw.write(row)
+  raw.end()
+}
+
+/** Small chunks, so that a client can leave in the middle. */
+const openFile = () => createReadStream(import.meta.filename, { highWaterMark: 1024 })
+
+/** As @fastify/static does, it awaits the reply in a task of its own. */
+function sendFile(reply) {
+  void Promise.resolve().then(async () => await reply.send(openFile()))
+  return reply
+}
+
 /** These get a unit in which the request's number has been written. */
 const WRITTEN = {
   sync: (unit) => unit.use() ?? 'ok',
@@ -34,6 +50,13 @@ const WRITTEN = {
   after: async (unit, _request, reply) => void reply.send('ok') ?? unit.work(5),
   waits: (unit, { scope }) => scope.waitUntil(unit.work(5)) ?? scope.afterCommit(() => unit.work(5)) ?? 'ok',
   hijack: async (_unit, { scope }, reply) => void reply.hijack() ?? (await scope.commit()) ?? void reply.raw.end('ok'),
+  raw: (unit, _request, reply) => writeRaw(unit, reply),
+  rawHijacked: (unit, _request, reply) => writeRaw(unit, reply.hijack()),
+  rawConflict: (unit, _request, reply) => writeRaw(Object.assign(unit, { conflicts: true }), reply),
+  rawConflictAtOnce: (unit, _request, reply) =>
+    void (Object.assign(unit, { conflicts: true }) && reply.hijack().raw.end()),
+  file: async (_unit, _request, reply) => sendFile(reply),
+  fileReturned: () => openFile(),
   stream: async (unit, _request, reply) => reply.send(Readable.from(unit.rows(4))),
   web: (unit) => ReadableStream.from(unit.rows(4)),
   conflict: (unit) => Object.assign(unit, { conflicts: true }) && 'ok',
@@ -56,7 +79,12 @@ export const SESSION_KINDS = ['cart', 'cartConflict']
 /** Each is set up in its own way. With `older` hooks, the plugin follows requests through hooks of its own. */
 export const SERVERS = ['plain', 'older', 'http2', 'traced', 'sessions']
 
-const PLANNED_LOGS = /^(The response was broken off|response terminated with an error|stream closed prematurely)/
+const PLANNED_LOGS = [
+  /^(The response was broken off|The commit of a hijacked reply failed)/,
+  /^(response terminated with an error|stream closed prematurely)/,
+  // A hook begins work, and some clients cut their body short.
+  /holds uncommitted work .* while it waits for its body/,
+]
 
 function addSocket(app) {
   app.get('/socket', { websocket: true }, (socket, { scope }) => {
@@ -107,7 +135,9 @@ function answerError(error, _request, reply) {
 }
 
 export async function startServer(name, ledger, store) {
-  const write = (line) => PLANNED_LOGS.test(JSON.parse(line).msg) || fault(`${name} logged: ${JSON.parse(line).msg}`)
+  const write = (line) =>
+    PLANNED_LOGS.some((planned) => planned.test(JSON.parse(line).msg)) ||
+    fault(`${name} logged: ${JSON.parse(line).msg}`)
   // The timer of an HTTP/2 session would keep a closed server on the heap.
   const http2 = name === 'http2' ? { http2: true, http2SessionTimeout: 0 } : {}
   const app = Fastify({ logger: { level: 'warn', stream: { write } }, ...http2 })

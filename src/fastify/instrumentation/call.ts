@@ -27,7 +27,7 @@ export class Call extends Step {
     readonly callee: Callee,
     wrapper: Step | undefined,
   ) {
-    super(context, callee.phase === 'before', wrapper)
+    super(context, callee.phase !== 'during' && callee.name !== 'onError', wrapper)
   }
 
   /** Gives what to return in place of `promise`. */

@@ -1,7 +1,5 @@
 export type AnyFunction = (this: unknown, ...args: unknown[]) => unknown
 
-export type Step = AnyFunction
-
 export type Options = Record<string, unknown>
 
 export const isFunction = (value: unknown): value is AnyFunction => typeof value === 'function'

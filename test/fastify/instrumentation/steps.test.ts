@@ -1,4 +1,5 @@
 import { once } from 'node:events'
+import { connect, constants } from 'node:http2'
 import { PassThrough } from 'node:stream'
 import Fastify from 'fastify'
 import { bind, current, defineModule, fastifyScopes, injected, injectedHook } from 'fastify-scopes'
@@ -74,6 +75,21 @@ describe('when the client leaves a stream, a wait on the reply', () => {
     const handler = async (request, reply) => unitOf(request) && reply.send(new Error('no'))
     expect(await leave((app) => app.get('/', { errorHandler }, handler), stop)).toEqual(['late', 'disposed'])
   })
+})
+
+it('an onResponse hook that awaits the reply of a reset HTTP/2 stream does not keep the scope', async () => {
+  const stop = pause()
+  const onResponse = async (_request, reply) => stop.resume() ?? reply
+  const { url, ended } = await serve({
+    server: { http2: true, forceCloseConnections: false },
+    routes: (app) => app.get('/', { onResponse }, async (request) => unitOf(request) && (await stop.wait())),
+  })
+  const session = connect(url)
+  onTestFinished(() => session.destroy())
+  const stream = session.request({ ':path': '/' })
+  await stop.reached
+  stream.close(constants.NGHTTP2_CANCEL)
+  expect((await ended()).aborted).toBe(true)
 })
 
 describe('an onResponse hook', () => {
