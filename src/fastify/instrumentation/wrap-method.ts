@@ -20,9 +20,11 @@ const methodsOf = (app: FastifyInstance): Record<string, AnyFunction | undefined
 export function wrapMethod(app: FastifyInstance, method: string, adapter: Adapter): void {
   const original = methodsOf(app)[method]
   if (typeof original !== 'function') return
-  methodsOf(app)[method] = function (...args) {
-    return adapter(this as FastifyInstance, args, (adapted) => original.apply(this, adapted), false)
+  const wrapper: AnyFunction = function (...args) {
+    return adapter(this as FastifyInstance, args, (adapted) => original.apply(this, adapted), direct.has(original))
   }
+  if (direct.has(original)) direct.add(wrapper)
+  methodsOf(app)[method] = wrapper
 }
 
 /**
