@@ -16,6 +16,10 @@ const AT_ONCE = {
   'end() alone': (raw) => raw.end('ab'),
   'writeHead() and end()': (raw) => raw.writeHead(200, { 'x-order': '7' }).end('ab'),
   'a head, and an end later': async (raw) => raw.writeHead(200, ['x-order', '7']) && ((await turns()) ?? raw.end('ab')),
+  'a whole chunk, and an end after the handler': (raw) => {
+    raw.setHeader('content-length', 2).write('ab')
+    void turns().then(() => raw.end())
+  },
   'one chunk of the announced length': async (raw) => {
     raw.writeHead(200, 'Fine', [['Content-Length', 2]])
     await new Promise((resolve) => raw.write('ab', resolve))
@@ -255,6 +259,23 @@ describe.each([
     await new Promise((resolve) => stream.on('response', seen.open).on('close', resolve).resume())
     expect({ code: stream.rstCode, stored }).toEqual({ code, stored: rows })
   })
+})
+
+it('over HTTP/2, the head that answers a HEAD waits for the commit', async () => {
+  const handler = async (request, reply) => {
+    workOf(request).write('row')
+    reply.raw.writeHead(200)
+    await turns(20)
+    reply.raw.end()
+  }
+  const { url, stored } = await serveLedger({
+    server: { http2: true, forceCloseConnections: false },
+    routes: (app) => app.head('/', handler),
+  })
+  const session = connect(url)
+  onTestFinished(() => session.destroy())
+  await once(session.request({ ':method': 'HEAD', ':path': '/' }).resume(), 'response')
+  expect(stored).toEqual(['row'])
 })
 
 it('a hijacked reply whose client leaves before its first byte rolls back quietly', async () => {

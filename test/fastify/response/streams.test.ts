@@ -3,8 +3,8 @@ import { Readable } from 'node:stream'
 import compress from '@fastify/compress'
 import { injected } from 'fastify-scopes'
 import { describe, expect, it } from 'vitest'
-import { gate, turns } from '../support/boot.js'
-import { GET, pause, serve, Unit } from '../support/http.js'
+import { gate, turns } from '../../support/boot.js'
+import { GET, pause, serve, Unit } from '../../support/http.js'
 
 function webStream(unit, closing) {
   return new ReadableStream({

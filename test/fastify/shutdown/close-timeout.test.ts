@@ -6,9 +6,9 @@ import websocket from '@fastify/websocket'
 import { bind, injected, moduleHook, token } from 'fastify-scopes'
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import WebSocket from 'ws'
-import { gate, turns } from '../support/boot.js'
-import { GET, POST, pause, serve, Unit } from '../support/http.js'
-import { serveLedger, Work } from '../support/ledger.js'
+import { gate, turns } from '../../support/boot.js'
+import { GET, POST, pause, serve, Unit } from '../../support/http.js'
+import { serveLedger, Work } from '../../support/ledger.js'
 
 const patient = { forceCloseConnections: false }
 

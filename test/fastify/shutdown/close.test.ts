@@ -2,8 +2,8 @@ import dns from 'node:dns'
 import { networkInterfaces } from 'node:os'
 import { bind, injected, token } from 'fastify-scopes'
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
-import { gate, turns } from '../support/boot.js'
-import { GET, pause, serve, Unit, unitOf } from '../support/http.js'
+import { gate, turns } from '../../support/boot.js'
+import { GET, pause, serve, Unit, unitOf } from '../../support/http.js'
 
 const Pool = token('Pool')
 const Slow = token('Slow')

@@ -2,8 +2,8 @@ import { once } from 'node:events'
 import Fastify from 'fastify'
 import { bind, injected, injectedHook, SIGNAL, token } from 'fastify-scopes'
 import { describe, expect, it } from 'vitest'
-import { gate, turns } from '../support/boot.js'
-import { GET, json, POST, pause, serve, Unit, unitOf } from '../support/http.js'
+import { gate, turns } from '../../support/boot.js'
+import { GET, json, POST, pause, serve, Unit, unitOf } from '../../support/http.js'
 
 const commit = async (unit) => (await turns(1)) ?? unit.use('commit')
 const serveHandler = (handler, options = {}, more = {}) =>

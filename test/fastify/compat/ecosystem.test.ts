@@ -22,7 +22,7 @@ import { serializerCompiler, validatorCompiler } from 'fastify-type-provider-zod
 import Type from 'typebox'
 import { describe, expect, it } from 'vitest'
 import { z } from 'zod'
-import { json, serve, Unit } from '../support/http.js'
+import { json, serve, Unit } from '../../support/http.js'
 import { Greeting } from './fixtures/keys.js'
 
 describe('the plugin works with', () => {

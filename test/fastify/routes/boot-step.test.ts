@@ -1,7 +1,7 @@
 import Fastify from 'fastify'
 import { bind, defineModule, fastifyScopes, moduleHook, SIGNAL, token } from 'fastify-scopes'
 import { describe, expect, it, onTestFinished } from 'vitest'
-import { gate, moduleOf, rejection, turns } from '../support/boot.js'
+import { gate, moduleOf, rejection, turns } from '../../support/boot.js'
 
 describe('after pluginTimeout, boot names what it waited for, starts nothing more and undoes the rest', () => {
   const [Pool, Broker, Consumer] = ['Pool', 'Broker', 'Consumer'].map((name) => token(name))
