@@ -1,14 +1,14 @@
 import { isPlainPromise, isThenable } from '../../util/promises.js'
 import type { RequestContext } from '../lifecycle/request-context.js'
-import { Step } from '../lifecycle/steps.js'
+import { Step, type StepRole } from '../lifecycle/steps.js'
 import type { AnyFunction } from './functions.js'
 
 /** What is the same for each call of one hook or handler. */
 export interface Callee {
   /** Fastify's name for the hook, or `handler`. */
   readonly name: string
-  /** It leads up to the reply, is part of it, or only watches, in which case its failure is not the request's. */
-  readonly phase: 'before' | 'during' | 'aside'
+  /** The failure of one that only observes is not the request's. */
+  readonly phase: StepRole
   /** Its result goes straight to Fastify, and not through another plugin's wrapper. */
   readonly isDirect: boolean
 }
@@ -27,7 +27,8 @@ export class Call extends Step {
     readonly callee: Callee,
     wrapper: Step | undefined,
   ) {
-    super(context, callee.phase !== 'during' && callee.name !== 'onError', wrapper)
+    // The reply waits for an `onError` hook.
+    super(context, callee.name === 'onError' ? 'during' : callee.phase, wrapper)
   }
 
   /** Gives what to return in place of `promise`. */

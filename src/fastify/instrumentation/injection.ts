@@ -18,7 +18,7 @@ export interface Injection {
   declare(view: ModuleView, label: string): PlanNode
   /** The same function, but seeing what `view` does on whatever route it runs. */
   readonly seeing?: (view: ModuleView) => AnyFunction
-  /** A handler's two halves. Where nothing stands between it and Fastify, the plugin runs them itself. */
+  /** A handler as two operations. Where nothing stands between it and Fastify, the plugin runs them itself. */
   readonly resolveAndInvoke?: ResolveAndInvoke
 }
 

@@ -125,7 +125,7 @@ export abstract class RequestMachine extends StepOwner {
   /** Code awaits the reply. It will never be resumed if the connection goes. */
   replyAwaited(): ReplyWait | undefined {
     const wait = new ReplyWait(this.newestStep)
-    if (wait.hasStep && this.replyCount === 0) this.phase = this.phase.callbackOwed
+    if (wait.isBeforeReply && this.replyCount === 0) this.phase = this.phase.callbackOwed
     this.somethingSettled()
     return wait
   }

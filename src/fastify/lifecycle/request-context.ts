@@ -92,7 +92,7 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
     if (this.isUncommitted) this.workEnlisted()
   }
 
-  /** Whether only watched code lies between this hook and the body. */
+  /** Whether only instrumented code lies between this hook and the body. */
   leadsToBody(hook: string): boolean {
     return hook === 'preParsing' || hook === 'onRequest'
   }
@@ -125,8 +125,8 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
   /** An error handler also sees what the module that has set it sees. */
   errorHandlerStarted(error: unknown, module: Module): void {
     this.failed(error)
-    const isWatched = this.ownView !== undefined || this.request.is404 || this.pluginState.routeOf(this.request)
-    if (isWatched) this.see(this.view.or(module))
+    const isTracked = this.ownView !== undefined || this.request.is404 || this.pluginState.routeOf(this.request)
+    if (isTracked) this.see(this.view.or(module))
     this.errorHandlerReached()
   }
 

@@ -26,7 +26,7 @@ const check = (machine: RequestMachine): void => machine.check()
 
 /** Joins a request's machine to its scope: it gives the machine its facts, and carries out its decisions. */
 export abstract class ScopedRequest extends RequestMachine implements Host, CommitListener {
-  /** Unknown while only hooks that cannot be watched have run. */
+  /** Unknown while only hooks that are not instrumented have run. */
   reply: FastifyReply | undefined = undefined
   /** Made on first use. */
   protected opened: ScopeState | undefined = undefined

@@ -11,7 +11,7 @@ export const PHASE_TABLE = {
   callback: { calledBack: 'hooks', handlerReached: 'hooks', timedOut: 'overdue', replySent: 'idle' },
   /** The same, and a timeout is replying over its head. */
   overdue: { calledBack: 'hooks', replyRepeated: 'idle' },
-  /** A reply is owed by an error handler, or is with code that cannot be watched. */
+  /** A reply is owed by an error handler, or is with code that is not instrumented. */
   sending: { errorHandlerReached: 'hooks', replySent: 'idle', replyPassed: 'idle', replyRepeated: 'idle' },
   /** It starts nothing more by itself. */
   idle: { handlerReached: 'hooks', replyOwed: 'sending' },

@@ -9,6 +9,9 @@ export interface StepCount {
 /** `waiting`: it awaits the reply, so it does nothing more until the response is over. */
 type StepState = 'running' | 'waiting' | 'ended'
 
+/** It leads up to the reply, is part of sending it, or only observes. What is part of it cannot await it. */
+export type StepRole = 'before' | 'during' | 'aside'
+
 export class Step {
   state: StepState = 'running'
   /** The newest step that had not ended when this one started. */
@@ -17,8 +20,7 @@ export class Step {
 
   constructor(
     private readonly owner: StepOwner,
-    /** It is code that may await the reply. What the reply itself waits for cannot. */
-    readonly mayWait: boolean,
+    readonly role: StepRole,
     /** The step of another plugin's function that has called this one, and waits for it. */
     readonly wrapper: Step | undefined,
   ) {
@@ -61,15 +63,16 @@ export class ReplyWait {
     this.findStep()
   }
 
-  get hasStep(): boolean {
-    return this.step !== undefined
+  /** The code that waits would otherwise lead to a reply. */
+  get isBeforeReply(): boolean {
+    return this.step?.role === 'before'
   }
 
   /** JavaScript does not tell who awaits. It is the newest step that can, unless that shows otherwise by ending. */
   findStep(): void {
     this.end()
     let step = this.newest
-    while (step !== undefined && !(step.mayWait && step.state === 'running')) step = step.older
+    while (step !== undefined && (step.role === 'during' || step.state !== 'running')) step = step.older
     this.step = step
     for (; step !== undefined; step = step.wrapper) step.suspend(this)
   }
@@ -90,7 +93,7 @@ export abstract class StepOwner {
 
   /** Starts a step of the plugin's own. */
   startStep(): Step {
-    return new Step(this, false, undefined)
+    return new Step(this, 'during', undefined)
   }
 
   protected hasStep(state: 'running' | 'waiting', except?: Step, newest = this.newestStep): boolean {

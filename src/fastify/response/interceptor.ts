@@ -3,6 +3,7 @@
 import type { ServerResponse } from 'node:http'
 import { notWritten } from '../../errors/requests.js'
 import { hasSentHead } from '../compat/express.js'
+import { BodyLength } from './body-length.js'
 import { copyOf, type HeaderFields } from './headers.js'
 import { acknowledge, copyOfHead, type Head, headOf, isValidEnd, sizeOf } from './raw-calls.js'
 import { RawWrapper } from './raw-methods.js'
@@ -17,7 +18,6 @@ const MOST_HELD_BYTES = 128 * 1024
 const END_TIMEOUT = 1000
 
 const NO_HEADERS: HeaderFields = Object.freeze({})
-const AS_SENT: PropertyDescriptor = { value: true, configurable: true }
 
 /** Holds a reply at its first byte, and a stream or a raw response at its last. */
 export abstract class ResponseInterceptor extends RawWrapper {
@@ -36,8 +36,7 @@ export abstract class ResponseInterceptor extends RawWrapper {
   private wantsFlush = false
   /** A success was dropped while its trailers were being computed, and its `end()` is still to come. */
   private expectsStrayEnd = false
-  /** What is left of the announced length. It is `unknown` where bytes went out before anything counted them. */
-  private bytesLeft: number | 'unknown' | undefined = undefined
+  private length: BodyLength | undefined = undefined
   private endTimer: NodeJS.Timeout | undefined = undefined
   /** The status of a response that is written to `reply.raw`. */
   protected rawStatus: number | undefined = undefined
@@ -48,9 +47,7 @@ export abstract class ResponseInterceptor extends RawWrapper {
     if (!hasSentHead(raw)) return
     this.mode = 'streaming'
     if (!hasReply) this.rawStatus = raw.statusCode
-    // Node does not show a header that was given to `writeHead`, but it chunks whatever has no length.
-    const hasLength = raw.hasHeader('content-length') || (raw.useChunkedEncodingByDefault && !raw.chunkedEncoding)
-    this.bytesLeft = hasLength ? 'unknown' : Number.POSITIVE_INFINITY
+    this.length = BodyLength.ofBegun(raw)
   }
 
   /** There is something to commit or to roll back. */
@@ -100,7 +97,7 @@ export abstract class ResponseInterceptor extends RawWrapper {
     if (this.mode === 'holding') this.drop()
     this.mode = 'armed'
     this.rawStatus = undefined
-    this.bytesLeft = undefined
+    this.length = undefined
   }
 
   protected hold(after: 'streaming' | 'passing'): void {
@@ -176,7 +173,7 @@ export abstract class ResponseInterceptor extends RawWrapper {
   flushHeaders(): void {
     if (this.mode === 'watching') this.beginRaw([this.raw.statusCode])
     if (this.mode === 'armed' || this.isHolding) this.wantsFlush = true
-    else if (this.mode === 'streaming' && this.rawStatus !== undefined && this.isComplete) {
+    else if (this.mode === 'streaming' && this.rawStatus !== undefined && this.length?.isReached) {
       this.wantsFlush = true
       this.awaitEnd()
     } else {
@@ -189,18 +186,12 @@ export abstract class ResponseInterceptor extends RawWrapper {
   headIsDue(): boolean {
     const hasHead = this.mode === 'streaming' && this.keptHead !== undefined
     if (hasHead) this.sendKeptHead()
-    else if (this.mode === 'watching' && this.beginRaw([this.raw.statusCode]) && Number.isFinite(this.bytesLeft))
-      this.bytesLeft = 'unknown'
+    else if (this.mode === 'watching' && this.beginRaw([this.raw.statusCode])) this.length?.loseCount()
     return !hasHead
   }
 
   private get mayKeep(): boolean {
     return this.mode === 'holding' && this.keptEnd === undefined
-  }
-
-  /** With what is kept, a client would have all that it expects. */
-  private get isComplete(): boolean {
-    return typeof this.bytesLeft === 'number' && this.bytesLeft <= 0
   }
 
   private holdHead(args: unknown[]): void {
@@ -233,12 +224,9 @@ export abstract class ResponseInterceptor extends RawWrapper {
   private beginRaw(args: unknown[]): boolean {
     const head = headOf(args)
     if (!this.rawBegins(head)) return false
-    const { raw } = this
-    const hasBody = raw.req?.method !== 'HEAD' && head.status !== 204 && head.status !== 304
-    const length = head.headers['content-length'] ?? raw.getHeader('content-length')
     this.mode = 'streaming'
     this.rawStatus = head.status
-    this.bytesLeft = hasBody ? Number(length ?? Number.POSITIVE_INFINITY) : 0
+    this.length = BodyLength.ofRaw(this.raw, head)
     return true
   }
 
@@ -250,10 +238,10 @@ export abstract class ResponseInterceptor extends RawWrapper {
     const { raw } = this
     // Over HTTP/2, Node's own `write` asks for a head in just this way.
     const mayBeImplicit = raw.req?.httpVersionMajor === 2 && args.length === 1 && args[0] === raw.statusCode
-    if (!this.beginRaw(args) || mayBeImplicit) return this.inner.writeHead.apply(raw, args)
+    if (!this.beginRaw(args) || (mayBeImplicit && !this.length?.isReached)) return this.inner.writeHead.apply(raw, args)
     this.keptHead = copyOfHead(args)
     raw.statusCode = this.rawStatus as number
-    if (!Object.hasOwn(raw, 'headersSent')) Object.defineProperty(raw, 'headersSent', AS_SENT)
+    this.showHeadAsSent()
     if (raw.req?.httpVersionMajor === 2) setImmediate(() => this.flushKeptHead())
     return raw
   }
@@ -265,12 +253,10 @@ export abstract class ResponseInterceptor extends RawWrapper {
   }
 
   private takeKeptHead(): unknown[] | undefined {
-    const { keptHead, raw } = this
+    const { keptHead } = this
     if (keptHead === undefined) return undefined
     this.keptHead = undefined
-    if (this.rawStatus !== undefined && Object.getOwnPropertyDescriptor(raw, 'headersSent')?.value === true) {
-      Reflect.deleteProperty(raw, 'headersSent')
-    }
+    if (this.rawStatus !== undefined) this.showHeadAsItIs()
     return keptHead
   }
 
@@ -280,30 +266,28 @@ export abstract class ResponseInterceptor extends RawWrapper {
   }
 
   private mayBeLast(args: unknown[]): boolean {
-    if (this.bytesLeft === undefined) {
-      if (!hasSentHead(this.raw)) this.streamBegins()
-      this.bytesLeft = Number(this.raw.getHeader('content-length') ?? Number.POSITIVE_INFINITY)
-    }
-    const size = this.bytesLeft === Number.POSITIVE_INFINITY ? undefined : sizeOf(args)
-    if (size === undefined) return false
-    if (this.bytesLeft === 'unknown') return true
-    this.bytesLeft -= size
-    return this.isComplete
+    if (this.length === undefined && !hasSentHead(this.raw)) this.streamBegins()
+    this.length ??= BodyLength.ofStream(this.raw)
+    return this.length.mayEndWith(args)
   }
 
   /** Whatever follows a kept chunk shows that it was not the last, or else is more than a client will read. */
   private keepLastWrite(args: unknown[]): unknown {
     const [earlier] = this.keptWrites ?? []
-    if (this.rawStatus !== undefined && this.isComplete) this.awaitEnd()
-    if (earlier !== undefined && (this.isComplete || sizeOf(args) === 0)) return true
+    if (this.rawStatus !== undefined && this.length?.isReached) this.awaitEnd()
+    if (earlier !== undefined && (this.length?.isReached || sizeOf(args) === 0)) return true
     this.keptWrites = [args]
     return earlier === undefined || this.inner.write.apply(this.raw, earlier)
   }
 
   private awaitEnd(): void {
+    if (!hasSentHead(this.raw)) {
+      this.keptHead ??= [this.rawStatus]
+      this.showHeadAsSent()
+    }
     this.endTimer ??= setTimeout(() => {
       if (this.mode !== 'streaming') return
-      this.bytesLeft = Number.POSITIVE_INFINITY
+      this.length = BodyLength.unlimited()
       this.hold('streaming')
       this.reachedEnd()
     }, END_TIMEOUT).unref()

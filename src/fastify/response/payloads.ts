@@ -32,7 +32,7 @@ export interface PayloadListener {
   pinned<F extends (...args: never) => unknown>(fn: F): F | undefined
 }
 
-interface Source {
+interface OpenStream {
   isOpen(): boolean
   close(): void
 }
@@ -43,7 +43,7 @@ const override = (target: object, name: string, value: unknown): boolean =>
 
 /** The streams that a request has sent. Their code may use its services until they have closed. */
 export class Payloads {
-  readonly #sources = new Map<object, Source>()
+  readonly #sources = new Map<object, OpenStream>()
 
   constructor(private readonly listener: PayloadListener) {}
 
@@ -65,7 +65,7 @@ export class Payloads {
     return open.every((source) => !source.isOpen())
   }
 
-  #watchNode(stream: Readable): Source {
+  #watchNode(stream: Readable): OpenStream {
     const { listener } = this
     let isOver = false
     const over = (): void => {
@@ -88,7 +88,7 @@ export class Payloads {
   }
 
   /** A web stream tells only its reader when it is done, and only its canceller when cancelling is. */
-  #watchWeb(stream: ReadableStream): Source {
+  #watchWeb(stream: ReadableStream): OpenStream {
     const { listener } = this
     let state: 'open' | 'cancelling' | 'over' = 'open'
     let reader: ReadableStreamDefaultReader | undefined

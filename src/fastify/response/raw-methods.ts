@@ -35,6 +35,8 @@ function implicitHeader(this: Wrapped): void {
   if (this[WRAPPER].headIsDue()) Object.getPrototypeOf(this)._implicitHeader.call(this)
 }
 
+const AS_SENT: PropertyDescriptor = { value: true, configurable: true }
+
 const layers: Methods[] = [methodsOfLayer(0)]
 
 export abstract class RawWrapper {
@@ -72,6 +74,15 @@ export abstract class RawWrapper {
     this.layer++
     layers[this.layer] ??= methodsOfLayer(this.layer)
     this.inner = this.wrap()
+  }
+
+  /** Fastify replies for a handler that has returned, unless this is true. Express's own property is left alone. */
+  protected showHeadAsSent(): void {
+    if (!Object.hasOwn(this.raw, 'headersSent')) Object.defineProperty(this.raw, 'headersSent', AS_SENT)
+  }
+
+  protected showHeadAsItIs(): void {
+    if (Object.getOwnPropertyDescriptor(this.raw, 'headersSent')?.value) Reflect.deleteProperty(this.raw, 'headersSent')
   }
 
   private wrap(): Methods {
