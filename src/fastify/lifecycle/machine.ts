@@ -112,7 +112,7 @@ export abstract class RequestMachine extends StepOwner {
   /** A hook or handler that has started has yet to return. */
   protected get isCodeUnfinished(): boolean {
     let step = this.newestStep
-    while (step !== undefined && (step.state === 'ended' || !step.mayWait)) step = step.older
+    while (step !== undefined && (step.state === 'ended' || step.role !== 'before')) step = step.older
     return step !== undefined
   }
 
