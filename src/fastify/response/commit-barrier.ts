@@ -2,6 +2,7 @@ import { finished, type Readable } from 'node:stream'
 import type { FastifyReply } from 'fastify'
 import { asError, logs } from '../../errors/running.js'
 import { DONE } from '../../util/promises.js'
+import { dropEmptyTrailer } from '../compat/early-fastify.js'
 import { hasSentHead } from '../compat/express.js'
 import type { RequestMachine } from '../lifecycle/machine.js'
 import { breakConnection, isLost } from './connection.js'
@@ -31,6 +32,8 @@ export class CommitBarrier extends ResponseInterceptor {
   /** Hands a held stream to Fastify. */
   private sendStream: (() => void) | undefined = undefined
   private isTurningAway = false
+  /** An error has taken the place of the success. */
+  private isReplaced = false
   /** How a raw response came to its last byte. */
   private rawEnd: 'in time' | 'too late' | undefined = undefined
   /** Hooks that record the answer, and so wait until it is certain. */
@@ -167,6 +170,11 @@ export class CommitBarrier extends ResponseInterceptor {
     if (this.isAwaitingStream && this.machine.isResponseOpen) this.breakOff(error)
   }
 
+  override writeHead(args: unknown[]): unknown {
+    if (this.isReplaced) dropEmptyTrailer(args[1])
+    return super.writeHead(args)
+  }
+
   protected reachedHead(status: number, headers: HeaderFields): void {
     const { machine } = this
     const refusal = refusalOf(this.reply, status, headers)
@@ -224,6 +232,7 @@ export class CommitBarrier extends ResponseInterceptor {
     const { reply, machine } = this
     this.sendStream = undefined
     this.observers = undefined
+    this.isReplaced = true
     this.arm()
     try {
       if (reply.request.raw.httpVersionMajor < 2 && this.raw.statusMessage) this.raw.statusMessage = ''
