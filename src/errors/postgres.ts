@@ -78,6 +78,11 @@ export const sharedRollback = (name: string): ScopesError =>
     `${name} cannot commit, because a data layer's transaction was rolled back together with statements that were not its own. Use savepoint(fn), or send them through that transaction.`,
   )
 
+export const overlappingSavepoints = (name: string): ScopesError =>
+  failed(
+    `${name} cannot commit, because savepoints of one name overlapped and one was rolled back. Run nested transactions one after another, or use savepoint(fn).`,
+  )
+
 export const noTransaction = (name: string): ScopesError =>
   failed(`${name} has no savepoints on a route with transaction: false. ${UNIT}`)
 

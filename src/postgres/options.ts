@@ -76,7 +76,10 @@ export function routeSettings(settings: Settings, request: FastifyRequest | unde
   if (route === undefined || mode === undefined) return settings
   if (mode === false) return false
   checkRoute(route)
-  return { ...settings, isolation: mode.isolation ?? settings.isolation, readOnly: mode.readOnly ?? settings.readOnly }
+  // A unit of work that starts once the request is decided, such as for an audit row, is not part of what it reads.
+  const isDecided = mode.readOnly === true && request?.scope?.status !== 'open'
+  const readOnly = isDecided ? settings.readOnly : (mode.readOnly ?? settings.readOnly)
+  return { ...settings, isolation: mode.isolation ?? settings.isolation, readOnly }
 }
 
 /** By the application's server, which all its contexts share. */

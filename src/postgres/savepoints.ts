@@ -1,7 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import type { QueryResult } from 'pg'
-import { sharedRollback, statementFailed } from '../errors/postgres.js'
+import { overlappingSavepoints, sharedRollback, statementFailed } from '../errors/postgres.js'
 import type { ServerTransaction } from './server-transaction.js'
+import type { Effects } from './sql.js'
 import { type Statement, statementOf } from './statement.js'
 import type { Savepoint, StatementQueue } from './statement-queue.js'
 
@@ -12,10 +13,18 @@ const context = new AsyncLocalStorage<readonly Savepoint[]>()
 /** Before Node 24 a context slows every promise, so it is on only while some transaction uses it. */
 let contextUsers = 0
 
+/** The application's own savepoints of one name, from when the first is made until all have ended. */
+interface NameUse {
+  open: number
+  isReused: boolean
+  isRolledBack: boolean
+}
+
 /** The savepoints of one transaction. `open`, `release` and `undo` must run as tasks of its queue. */
 export class Savepoints {
   #count = 0
   #usesContext = false
+  #names: Map<string, NameUse> | undefined = undefined
 
   constructor(
     private readonly queue: StatementQueue,
@@ -91,7 +100,24 @@ export class Savepoints {
     if (statement.effects.rollsBackToSavepoint && this.queue.savepoints.some(({ isShared }) => isShared)) {
       this.server.abandon(sharedRollback(this.name))
     }
+    if (statement.effects.savepoint !== undefined) this.#track(statement.effects.savepoint, statement.effects)
     return this.server.run(statement)
+  }
+
+  /**
+   * Drizzle names nested transactions by their depth, so those that overlap share a name, and one's rollback undoes the
+   * wrong statements. A loop that reuses a name and never releases it is sound, and never gets back to zero.
+   */
+  #track({ name, opens }: NonNullable<Effects['savepoint']>, { rollsBackToSavepoint }: Effects): void {
+    this.#names ??= new Map()
+    const use = this.#names.get(name) ?? { open: 0, isReused: false, isRolledBack: false }
+    use.open += opens ? 1 : -1
+    use.isReused ||= use.open > 1
+    use.isRolledBack ||= rollsBackToSavepoint
+    if (use.open > 0) this.#names.set(name, use)
+    else if (this.#names.delete(name) && use.isReused && use.isRolledBack) {
+      this.server.abandon(overlappingSavepoints(this.name))
+    }
   }
 
   #send(text: string): Promise<QueryResult> {

@@ -29,6 +29,9 @@ const GRACE = 1000
  */
 type State = 'unused' | 'open' | 'draining' | 'ended' | 'failed'
 
+/** The transactions that each scope has opened, one for each binding. */
+const opened = new WeakMap<Scope, ScopeTransaction[]>()
+
 /** Ties a transaction to the work of its scope, and decides which statements it still takes. */
 export class ScopeTransaction implements Executor, QueueOwner {
   #state: State = 'unused'
@@ -158,12 +161,14 @@ export class ScopeTransaction implements Executor, QueueOwner {
       this.abandon(stillRunning(this.settings.name))
       return workEnded(this.settings.name)
     }
+    if (this.#state === 'open') return undefined
     try {
-      if (this.#state === 'unused') this.enlist(this)
+      this.enlist(this)
     } catch {
       return workEnded(this.settings.name)
     }
     this.#state = 'open'
+    opened.set(this.scope, [...(opened.get(this.scope) ?? []), this])
   }
 
   /** Never rejects. It is refused only where the savepoint's work is undone anyway. */
@@ -192,6 +197,14 @@ export class ScopeTransaction implements Executor, QueueOwner {
   #commitNow(): Promise<void> {
     if (this.#queue.savepoints.length > 0) this.abandon(stillRunning(this.settings.name))
     this.#end('ended')
+    try {
+      // If another binding's transaction is bound to fail, this one must not be stored ahead of it.
+      for (const other of opened.get(this.scope) ?? []) {
+        if (other.#state === 'open' && other.#queue.isIdle) other.#server.checkCommittable()
+      }
+    } catch (error) {
+      this.#server.abandon(error)
+    }
     return this.#server.commit().catch(async (error: unknown) => {
       // No rollback follows a commit whose outcome is unknown.
       await this.rollBack()

@@ -148,15 +148,21 @@ export class ServerTransaction {
     throw error
   }
 
+  /** Throws what is already known to stand in the way of a commit. */
+  checkCommittable(): void {
+    const { name } = this.settings
+    if (this.#failure !== undefined) throw this.#failure.error
+    if (this.#refusal !== undefined) throw statementFailed(name, this.#refusal)
+    // No COMMIT can reach the server, so the outcome is known even if the server stays away.
+    if (this.#connection?.isLost) throw connectionLost(name, undefined)
+  }
+
   /** Fulfils only if the work is stored. If it rejects before COMMIT was sent, a rollback must follow. */
   async commit(): Promise<void> {
     const { name, maxWait } = this.settings
-    if (this.#failure !== undefined) throw this.#failure.error
-    if (this.#refusal !== undefined) throw statementFailed(name, this.#refusal)
+    this.checkCommittable()
     const connection = this.#connection
     if (connection === undefined) return
-    // No COMMIT can reach the server, so the outcome is known even if the server stays away.
-    if (connection.isLost) throw connectionLost(name, undefined)
     if (this.#id === undefined && !this.#isReadOnly) {
       const asked = connection.send(this.#writes ? ASSIGN_ID : ID_IF_ASSIGNED)
       this.#id = idOf(await connection.within(maxWait, asked).catch((error: unknown) => this.#failed(error)))

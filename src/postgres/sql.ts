@@ -13,6 +13,8 @@ export interface Effects {
   /** It has a SET or RESET, which can make a read-only transaction writable. */
   readonly sets: boolean
   readonly rollsBackToSavepoint: boolean
+  /** For a text that only makes, releases or rolls back to a savepoint. */
+  readonly savepoint: { readonly name: string; readonly opens: boolean } | undefined
   /** For `begin`: the words that follow, in lower case. */
   readonly modes: string
 }
@@ -23,6 +25,7 @@ const READ: Effects = {
   changesSession: false,
   sets: false,
   rollsBackToSavepoint: false,
+  savepoint: undefined,
   modes: '',
 }
 const WRITE: Effects = { ...READ, writes: true }
@@ -105,6 +108,7 @@ const BEGIN = /^(?:begin(?: work| transaction)?|start transaction)(?: |$)/
 const PLAIN_END = /^(?:(commit|end)|rollback|abort)(?: work| transaction)?(?: and no chain)?$/
 const ANY_END = /^(?:commit|end|rollback|abort)(?: |$)|^prepare transaction (?:u & )?\?/
 const ROLLBACK_TO = /^rollback(?: work| transaction)? to /
+const SAVEPOINT = /^\s*(?:(savepoint)|(?:release|rollback\s+to)(?:\s+savepoint)?)\s+([^\s;]+)[\s;]*$/i
 const WRITES =
   /^(?:insert|update|delete|merge|truncate|notify) |^with .*\b(?:insert into|update \S.* set|delete from|merge into) |\bpg_notify \(| for (?:no key update|update|key share|share)\b/
 const CHANGES_SESSION = [
@@ -145,12 +149,14 @@ export function effectsOf(text: string): Effects {
   const statements = statementsOf(text)
   const any = (pattern: RegExp): boolean => statements.some((statement) => pattern.test(statement))
   const control = statements.map(controlOf).find((found) => found !== undefined)
+  const [, opens, name] = SAVEPOINT.exec(text) ?? []
   return {
     control: control !== undefined && statements.length > 1 ? 'other' : control,
     writes: any(WRITES),
     changesSession: CHANGES_SESSION.some(any) || statements.some(setsConfigForSession),
     sets: any(/^(?:re)?set /),
     rollsBackToSavepoint: any(ROLLBACK_TO),
+    savepoint: name === undefined ? undefined : { name: name.toLowerCase(), opens: opens !== undefined },
     modes: control === 'begin' ? (statements[0] as string).replace(BEGIN, '') : '',
   }
 }

@@ -1,4 +1,6 @@
+import { type Duplex, Readable } from 'node:stream'
 import type { QueryConfig, QueryResult, Submittable } from 'pg'
+import { ignore } from '../util/promises.js'
 import { type Connection, isRefusal } from './connection.js'
 import { type Effects, effectsOf } from './sql.js'
 
@@ -40,12 +42,29 @@ export const emptyResult = (command: string): QueryResult => ({ command, rowCoun
 
 const textEffects = (text: unknown): Effects => effectsOf(typeof text === 'string' ? text : '')
 
+interface Piped extends Duplex {
+  readonly _readableState?: { readonly pipes?: readonly Piped[] }
+}
+
+/** Does what `pipeline()` would have done for streams that were joined with `pipe()`. */
+function failPipes(stream: Piped, error: Error): void {
+  for (const target of [...(stream._readableState?.pipes ?? [])]) {
+    // One listener is that of `pipe()`. With another, somebody sees to this stream and to what follows it.
+    if (target.listenerCount('error') <= 1) failPipes(target, error)
+    target.on('error', ignore).destroy(error)
+  }
+}
+
 function queryCursor(runner: Runner, cursor: Cursor, callback?: Callback): Cursor {
   const { handleError } = cursor
   let isTold = false
   cursor.handleError = (...args) => {
     isTold = true
     handleError.apply(cursor, args)
+  }
+  // The end of a request fails its open streams, and an error that has no listener would end the process.
+  if (cursor instanceof Readable) {
+    cursor.on('error', (error) => cursor.listenerCount('error') === 1 && failPipes(cursor as unknown as Piped, error))
   }
   if (callback !== undefined) cursor.callback ??= callback
   const effects = textEffects(cursor.text ?? cursor.cursor?.text)

@@ -1,4 +1,7 @@
-import { Readable } from 'node:stream'
+import { PassThrough, pipeline, Readable, Transform } from 'node:stream'
+import { createGzip } from 'node:zlib'
+import { injected } from 'fastify-scopes'
+import { Transaction } from 'fastify-scopes/postgres'
 import QueryStream from 'pg-query-stream'
 import { expect, it } from 'vitest'
 import { add, conflict, dropConnections, FAILED, ok, serve, sharedServer } from './support.js'
@@ -86,4 +89,26 @@ it.each([
     return 'ok'
   })
   expect([await result(), error]).toEqual([FAILED, expect.any(Error)])
+})
+
+// Vitest fails the run for an error that nothing handles.
+const toLines = () => new Transform({ objectMode: true, transform: ({ n }, _encoding, done) => done(null, `${n}\n`) })
+const piped = (tx) => tx.query(rows(1e6)).pipe(toLines()).pipe(new PassThrough())
+
+it.each([
+  ['a cursor joined by pipe()', piped, config],
+  ['a generator joined by pipeline()', (tx) => pipeline(inStream(tx, 1e6), createGzip(), () => {}), undefined],
+])('%s outlives a HEAD request and a client that leaves', async (_name, handler, config) => {
+  const setup = (app) => app.get('/', { config }, injected([Transaction], handler))
+  const { app, url, pool } = await serve(server, undefined, { setup, pool: { max: 1 } })
+  expect((await fetch(url, { method: 'HEAD' })).status).toBe(200)
+  await (await fetch(url)).body.cancel()
+  await app.container.idle()
+  expect((await pool.query('select 1 as free')).rows).toEqual([{ free: 1 }])
+})
+
+it('a cursor joined by pipe() answers 503 when the pool is full', async () => {
+  const { call, pool } = await serve(server, piped, { config, pool: { max: 1 }, options: { maxWait: 200 } })
+  const taken = await pool.connect()
+  expect((await call().finally(() => taken.release())).status).toBe(503)
 })

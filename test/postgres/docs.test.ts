@@ -58,6 +58,7 @@ it("the page's code does what the page says", async () => {
   const page = await import(join(folder, 'page.js'))
   const setup = (app) => {
     page.routes(app)
+    app.post('/guarded', { preValidation: page.requireOpen }, page.countVisit)
     for (const name of ['addNote', 'addNewNotes', 'countVisit', 'exportNotes']) app.post(`/${name}`, page[name])
   }
   const module = defineModule({ name: 'app', imports: [page.database], binds: page.layers })
@@ -82,6 +83,8 @@ it("the page's code does what the page says", async () => {
   expect(await notesOn(server)).toEqual(all)
   for (const path of ['/notes', '/report'])
     expect((await app.inject(path)).json()).toEqual(all.map((text) => ({ text })))
+  const crowd = await Promise.all(Array.from({ length: 30 }, () => post('guarded')))
+  expect(crowd.map(({ status }) => status)).toEqual(Array(30).fill(200))
   await server.query('insert into notes select generate_series(1, 2500)')
   expect((await (await post('exportNotes')).text()).trim().split('\n')).toHaveLength(2505)
 })

@@ -43,6 +43,24 @@ it.each([
   expect(failure.message).toMatch(new RegExp(`(?=.*${cause})(?=.*POST /)(?=.*PUT /other)`, 's'))
 })
 
+it("lets a unit write after a read-only route's request has been decided", async () => {
+  const audit = (scope, text) => scope.runInScope((unit) => add(unit.resolve(Transaction), text))
+  const errorHandler = (error, { scope }, reply) => audit(scope, 'failed').then(() => reply.send(error))
+  const handler = async (_tx, { scope, query }) => {
+    scope.afterCommit(() => audit(scope, 'succeeded'))
+    if (query.write) await audit(scope, 'refused')
+    return 'ok'
+  }
+  const { result } = await serve(server, handler, {
+    config: { transaction: { readOnly: true } },
+    route: { errorHandler },
+  })
+  expect([await result('/?write=1'), await result()]).toEqual([
+    { status: 500, code: '25006', stored: ['failed'] },
+    ok('failed', 'succeeded'),
+  ])
+})
+
 it('refuses a pool in place of its key', () => {
   expect(() => bindTransaction(Transaction, new pg.Pool())).toThrow('second argument')
 })

@@ -217,3 +217,40 @@ it.each([undefined, false])(
     expect([await resultOf(work, { config: { transaction } }), late]).toEqual([ok('kept'), 'FST_SCOPES_ENDED'])
   },
 )
+
+describe("savepoints of one name, as in Drizzle's nested transactions,", () => {
+  const nested = (failing, run) => (tx) =>
+    drizzle({ client: tx }).transaction((outer) =>
+      run((text) =>
+        outer
+          .transaction(async (inner) => {
+            await inner.execute(`insert into notes values ('${text}')`)
+            if (text === failing) throw conflict()
+          })
+          .catch(ignore),
+      ),
+    )
+  const atOnce = (write) => Promise.all([...'abc'].map(write))
+  const inTurn = async (write) => {
+    for (const text of 'abc') await write(text)
+  }
+
+  it.each([...'abc'])('fail the work if they overlap and %s is rolled back', async (text) => {
+    expect(await resultOf(nested(text, atOnce))).toMatchObject({ status: 500, stored: [] })
+  })
+
+  it.each([
+    ['overlap and all succeed', nested('none', atOnce), ok('a', 'b', 'c')],
+    ['come one after another', nested('b', inTurn), ok('a', 'c')],
+  ])('are sound if they %s', async (_name, work, expected) => expect(await resultOf(work)).toEqual(expected))
+
+  it('are sound in a loop that never releases them', async () => {
+    const work = async (tx) => {
+      for (const text of 'aabcc') {
+        await tx.query('savepoint item')
+        await add(tx, text).catch(() => tx.query('rollback to item'))
+      }
+    }
+    expect(await resultOf(work)).toEqual(ok('a', 'b', 'c'))
+  })
+})

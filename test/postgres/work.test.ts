@@ -210,6 +210,17 @@ it('gives two bindings on one pool a transaction each, and listens on the pool o
   ])
 })
 
+it.each([0, 1])('stores neither of two transactions if number %i has caught a failed statement', async (failing) => {
+  const Other = token('Other')
+  const handler = async (...both) => {
+    for (const index of [0, 1]) await add(both[index], index)
+    return both[failing].query('select 1 / 0').catch(() => 'ok')
+  }
+  const setup = (app) => app.post('/', injected([Transaction, Other], handler))
+  const { result } = await serve(server, undefined, { binds: [bindTransaction(Other, pg.Pool)], setup })
+  expect(await result()).toEqual(FAILED)
+})
+
 it("uses each tenant's pool, which ends once", async () => {
   const Tenant = defineScope('tenant', { key: (request) => request.query.tenant })
   const [TenantPool, Own] = [token<pg.Pool>('TenantPool'), token<Transaction>('Own')]
