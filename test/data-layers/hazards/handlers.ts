@@ -128,6 +128,59 @@ export const handlerHazards = {
     },
   },
 
+  'Nested after a caught error': {
+    cells: { yes: { answers: [500, 409, 201], stored: ['next'], open: 0 } },
+    async run({ write, run, nest }, serve) {
+      const { add, call, stored, openTransactions } = await serve(async (db, { body }) => {
+        await write(db, `first${body}`)
+        await run(db, 'select 1 / 0').catch(ignore)
+        for (const text of 'abc') await fateOf(() => nest(db, async (inner) => void (await write(inner, text + body))))
+        if (body) throw soldOut()
+        return 'stored'
+      })
+      const answers = [await call(), await call(' an error'), await add('next')]
+      return { answers, stored: await stored(), open: await openTransactions() }
+    },
+  },
+
+  'Overlapping nested': {
+    cells: { yes: { isTrue: true }, no: { isTrue: false } },
+    async run({ write, nest }, serve) {
+      let accepted
+      const { call, stored } = await serve(async (db) => {
+        const texts = ['a', 'b', 'c']
+        const work = (text) => async (inner) => {
+          await write(inner, text)
+          if (text === 'b') throw soldOut()
+        }
+        const fates = await Promise.all(texts.map((text) => fateOf(() => nest(db, work(text)))))
+        accepted = texts.filter((_, index) => fates[index] === 'accepted')
+        return 'stored'
+      })
+      const expected = (await call()) === 200 ? accepted : []
+      return { isTrue: String(await stored()) === String(expected) }
+    },
+  },
+
+  'Statement beside a nested': {
+    cells: { yes: { isTrue: true }, no: { isTrue: false } },
+    async run({ write, nest }, serve) {
+      const { call, stored } = await serve(async (db) => {
+        const begun = gate()
+        const beside = begun.then(() => write(db, 'beside'))
+        const work = async (inner) => {
+          begun.open(await write(inner, 'undone'))
+          await beside
+          throw soldOut()
+        }
+        await fateOf(() => nest(db, work))
+        return 'stored'
+      })
+      const expected = (await call()) === 200 ? ['beside'] : []
+      return { isTrue: String(await stored()) === String(expected) }
+    },
+  },
+
   'Late statement': {
     cells: { yes: { answers: [200, 200], late: 'refused', stored: ['first', 'second'] } },
     async run({ write }, serve) {
