@@ -36,11 +36,11 @@ it('leads from / to docs whose prefilled requests succeed, and which list the re
   const shop = await startShop({ DATA_DIR: 'memory://' })
   expect(new URL((await shop.call('/')).url).pathname).toBe('/docs')
   const { paths } = await (await shop.call('/docs/json')).json()
-  for (const path of ['/orders/', '/products/']) {
+  for (const path of ['/orders', '/products']) {
     const { example, schema } = paths[path].post.requestBody.content['application/json']
     expect([path, (await shop.call(path, example ?? schema.example)).status]).toEqual([path, 201])
   }
-  expect(Object.keys(paths['/orders/'].post.responses)).toEqual(['201', '400', '409', '422', '500', '503'])
+  expect(Object.keys(paths['/orders'].post.responses)).toEqual(['201', '400', '409', '422', '500', '503'])
   expect(shop.logs).toEqual([])
 })
 
