@@ -1,4 +1,4 @@
-// npm run bench [-- behaviour job http orders reads scale] [--rounds 5] [--only text] [--against folder] [--chart].
+// npm run bench [-- behaviour job http orders reads first scale] [--rounds 5] [--only text] [--against folder] [--chart].
 // The method is in docs/performance.md.
 import { writeFileSync } from 'node:fs'
 import { cpus } from 'node:os'
@@ -9,7 +9,7 @@ import { canPin, measure, measureTogether } from './measures/processes.js'
 import { median } from './measures/timing.js'
 
 const OURS = 'fastify-scopes'
-const PEERS = ['inversify', 'typed-inject', 'tsyringe', 'awilix']
+const PEERS = ['inferdi', 'inversify', 'typed-inject', 'tsyringe', 'awilix']
 const GRAPHS = ['shop', 'fifty', 'transaction']
 
 const { values: options, positionals } = parseArgs({
@@ -60,9 +60,10 @@ const together = (contenders, run) =>
   })
 
 /** Races a contender against hand-written code, and against itself in the checkout that `--against` names. */
-async function race(labels, contender, run, { hasEarlier = [OURS, 'late-import'].includes(contender) } = {}) {
-  if (!labels.join(' ').includes(options.only)) return undefined
-  const earlier = options.against && hasEarlier ? [`${contender}@${resolve(options.against)}`] : []
+async function race(labels, contender, run) {
+  if (!options.only.split('|').some((text) => labels.join(' ').includes(text))) return undefined
+  const earlier =
+    options.against && [OURS, 'late-import'].includes(contender) ? [`${contender}@${resolve(options.against)}`] : []
   return compare(labels, await together(['hand', contender, ...earlier], run))
 }
 
@@ -102,10 +103,11 @@ async function http() {
     bars.push([label, await race(['shop', label], contender, on('shop'))])
   }
   await race(['shop', `${OURS}, imported after Fastify()`], 'late-import', on('shop'))
+  await race(['shop behind hooks', OURS], OURS, on('hooks'))
+  await race(['shop behind hooks', `${OURS}, with current`], OURS, on('current'))
   await race(['fifty', OURS], OURS, on('fifty'))
   await race(['transaction', `${OURS}, onCommit`], OURS, on('transaction'))
-  // Versions before 0.2 have no `toResource`.
-  await race(['transaction', `${OURS}, toResource`], OURS, on('resource'), { hasEarlier: false })
+  await race(['transaction', `${OURS}, toResource`], OURS, on('resource'))
   await race(['no service', `${OURS}, beside an onCommit`], OURS, on('transaction', '/plain'))
   if (!options.chart || options.only) return
   const svg = chart('HTTP requests per CPU-second, as a share of hand-wired Fastify', bars, OURS)
@@ -132,6 +134,17 @@ const orders = () =>
 
 const reads = () => onPostgres('read', 'Reads', { hand: 'pool.query', [OURS]: `${OURS}, transaction: false` })
 
+async function first() {
+  table('Services', 'Library', 'First request, ms', 'Slowest of the next 2,000, ms')
+  for (const count of [200, 1000]) {
+    for (const checkout of options.against ? [[], [resolve(options.against)]] : [[]]) {
+      const results = await rounds(() => measure('first-request', [count, ...checkout]))
+      const column = (name) => spread(results.map((result) => result[name]))
+      row(figure(count), checkout.length > 0 ? 'other checkout' : OURS, column('first'), column('slowest'))
+    }
+  }
+}
+
 async function scale() {
   const flags = ['--expose-gc']
   const field = (pairs, name, unit = 1) => pairs.map((pair) => pair.map((result) => result[name] / unit))
@@ -156,11 +169,11 @@ async function scale() {
   row('Seconds to type-check 1,000 bindings', spread(await rounds(() => measure('types', []))))
 }
 
-const PARTS = { behaviour, job, http, orders, reads, scale }
+const PARTS = { behaviour, job, http, orders, reads, first, scale }
 const parts = positionals.length > 0 ? positionals : Object.keys(PARTS)
 if (!parts.every((part) => Object.hasOwn(PARTS, part)) || !/^[1-9]\d?$/.test(options.rounds)) {
   console.error(
-    'Usage: npm run bench -- [behaviour] [job] [http] [orders] [reads] [scale] [--rounds 1 to 99] [--only text] [--against folder] [--chart]',
+    'Usage: npm run bench -- [behaviour] [job] [http] [orders] [reads] [first] [scale] [--rounds 1 to 99] [--only text] [--against folder] [--chart]',
   )
   process.exit(2)
 }

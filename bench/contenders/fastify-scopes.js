@@ -2,12 +2,16 @@ import Fastify from 'fastify'
 import { keep } from '../graphs/ledger.js'
 import { loadLibrary } from './library.js'
 
-const { bind, createContainer, defineModule, fastifyScopes, REQUEST, route } = await loadLibrary(globalThis.checkout)
+const { bind, createContainer, current, defineModule, fastifyScopes, REQUEST, route } = await loadLibrary(
+  globalThis.checkout,
+)
 
 export function bindingsOf({ services, async, lends }) {
   const keyOf = (name) => services.find((service) => service.name === name)?.type ?? REQUEST
-  return services.map(({ name, type, deps, lifetime }) => {
-    const binding = bind(type).toSelf(deps.map(keyOf))[lifetime]()
+  return services.map(({ name, type, deps, current: asked, lifetime }) => {
+    const binding = bind(type)
+      .toSelf(asked ? [current(keyOf(asked))] : deps.map(keyOf))
+      [lifetime]()
     if (name !== 'unit') return binding
     if (lends) return binding.toResource(deps.map(keyOf), type.lend)
     const disposing = binding.onDestroy((unit) => unit.dispose())
@@ -50,6 +54,7 @@ export async function server(graph, app = Fastify()) {
     return keep(this).handle(request)
   }
   const module = defineModule({ name: 'app', binds: bindingsOf(graph), routes: [route('GET', '/', type, 'serve')] })
+  await graph.addHooks?.(app)
   await app.register(fastifyScopes, { module })
   return app.get('/plain', async () => ({ ok: true }))
 }

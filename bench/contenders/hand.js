@@ -24,8 +24,8 @@ export function job({ async, openUnit, assemble }) {
   }
 }
 
-/** The cheapest honest server: it commits in its handler, disposes when the response closes, and has no hook. */
-export function server({ async, openUnit, assemble }) {
+/** The cheapest honest server: it commits in its handler, disposes when the response closes, and adds no hook. */
+export async function server({ async, openUnit, assemble, addHooks }) {
   const committing = async (request, reply) => {
     const unit = await openUnit()
     reply.raw.on('close', () => unit.dispose())
@@ -38,7 +38,7 @@ export function server({ async, openUnit, assemble }) {
     reply.raw.on('close', () => unit.dispose())
     return keep(assemble(unit, request)).handle(request)
   }
-  return Fastify()
-    .get('/', async ? committing : plain)
-    .get('/plain', async () => ({ ok: true }))
+  const app = Fastify()
+  await addHooks?.(app)
+  return app.get('/', async ? committing : plain).get('/plain', async () => ({ ok: true }))
 }

@@ -10,13 +10,19 @@ import { obtain, reachable } from '../util/collections.js'
 import type { Compiled, Frame, Getter, Known, Resolving, Store } from './contracts.js'
 import { type Deferring, deferredGetter } from './deferred.js'
 import { Entry } from './entry.js'
-import { behindAliases, Generator } from './generate.js'
+import { behindAliases, Generator, type Style } from './generate.js'
 import { leafGetter } from './leaves.js'
 import { LoopGuard } from './loop-guard.js'
 import { Pending } from './pending.js'
 import type { Warn } from './results.js'
 import { Singletons } from './singletons.js'
 import { persistedStore, resolutionStore, singletonStore, slotStore, weakStore } from './stores.js'
+
+/** A graph of up to so many nodes is written in line at once, which takes about a millisecond. */
+const SMALL_GRAPH = 32
+
+/** A node gets a function of its own after a number of calls in this range. The spread keeps any one request quick. */
+const [LEAST_CALLS, MOST_CALLS] = [50, 1000]
 
 const isMade = (stored: unknown): boolean => stored !== ABSENT && !(stored instanceof Pending)
 
@@ -76,22 +82,23 @@ export class Compiler implements Known, Resolving, Deferring {
   }
 
   #newEntry(node: PlanNode): Entry {
-    this.#assignSlots(node)
+    const below = reachable([node], (next) => (next.needs === undefined ? [] : next.deps))
+    this.#assignSlots(below)
     const target = behindAliases(node)
     const compiled = this.compiled(target)
     // It may have been written already, as a part of another graph.
-    if (target.op.type === 'build' && !isGlobal(target.lifetime)) this.#writeOnFirstCall(target, compiled, true)
+    if (target.op.type === 'build' && !isGlobal(target.lifetime))
+      this.#writeOnFirstCall(target, compiled, 'inlined', below.size <= SMALL_GRAPH)
     const entry = new Entry(node, compiled, this)
     this.#entries.set(node, entry)
     return entry
   }
 
   /**
-   * Gives each scoped node below `root` the lowest pair of slots that no other there has. A scope's table is then
+   * Gives each scoped node of a graph the lowest pair of slots that no other there has. A scope's table is then
    * as long as one graph is large, however many bindings the application has.
    */
-  #assignSlots(root: PlanNode): void {
-    const below = reachable([root], (node) => (node.needs === undefined ? [] : node.deps))
+  #assignSlots(below: ReadonlySet<PlanNode>): void {
     const scoped = [...below].filter((node) => isScoped(node.lifetime))
     const taken = new Set(scoped.map((node) => this.#slots.get(node)))
     let free = 0
@@ -107,7 +114,9 @@ export class Compiler implements Known, Resolving, Deferring {
     if (op.type !== 'build') return { get: leafGetter(op as Exclude<typeof op, { type: 'alias' }>) }
 
     const store = this.#storeOf(node)
-    const builder = this.#writeOnFirstCall(node, { store } as Compiled, false)
+    // If what is written in line did the same in its own function, the code would grow with the square of the graph.
+    const isPart = node.lifetime === 'perRequest' || node.lifetime === 'transient'
+    const builder = this.#writeOnFirstCall(node, { store } as Compiled, isPart ? 'own' : 'inlined', !isPart)
     if (store === undefined || node.async || !node.waits) return builder
     // Consumers of a singleton are compiled never to wait, so they may only read it.
     const read: Getter = (scope, frame) => {
@@ -118,10 +127,21 @@ export class Compiler implements Known, Resolving, Deferring {
     return { get: read, start: builder, store }
   }
 
-  #writeOnFirstCall(node: PlanNode, builder: Compiled, isEntry: boolean): Compiled {
+  /** Unless `isAtOnce`, the node starts with shared text, and gets its function of this style once it is in steady use. */
+  #writeOnFirstCall(node: PlanNode, builder: Compiled, style: Style, isAtOnce: boolean): Compiled {
+    const write = (how: Style): Getter => {
+      const get = this.#generator.generate(node, builder.store, how)
+      return node.loops ? this.guard.wrap(node, get) : get
+    }
+    const spread = style === 'inlined' ? 0 : (node.id * 7) % (MOST_CALLS - LEAST_CALLS)
+    let callsLeft = isAtOnce ? 0 : LEAST_CALLS + spread
+    let shared: Getter | undefined
     builder.get = (scope, frame, parts) => {
-      const get = this.#generator.generate(node, builder.store, isEntry)
-      builder.get = node.loops ? this.guard.wrap(node, get) : get
+      if (callsLeft-- > 0) {
+        shared ??= write('shared')
+        return shared(scope, frame, parts)
+      }
+      builder.get = write(style)
       return builder.get(scope, frame, parts)
     }
     return builder

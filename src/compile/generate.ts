@@ -3,7 +3,8 @@
 //
 // In the text, `s` is the consumer's scope, `o` the owner of the instance, `u` the request or job of that, `t` the
 // slots of `u`, `f` the frame, `b` the box for a transient's parts, and `p` the Pending of a build that has waited.
-// Such a build runs again from its start with `step` set to the place of the wait, and passes over all before it.
+// Such a build runs again from its start with `step` set to the place of the wait, and passes over all before it. All
+// waits leave by one exit, which saves the variables, so the text grows only in proportion to the graph.
 
 import { isGlobal } from '../graph/lifetimes.js'
 import type { Build, PlanNode } from '../graph/node.js'
@@ -20,6 +21,12 @@ import { type Maker, makerOf, Writer } from './writer.js'
 /** V8 does not optimise a function that is much longer than this many constructions. */
 const MOST_INLINED = 100
 
+/**
+ * `inlined` is the fastest, and takes the longest to write. `own` calls the function of each dependency. `shared` does so
+ * too, and has no number in its text, so that nodes of one shape need the text compiled only once.
+ */
+export type Style = 'inlined' | 'own' | 'shared'
+
 /** A shared instance whose construction is being written, and the statement that puts something in its place. */
 interface SharedSlot {
   readonly store: Store
@@ -35,7 +42,9 @@ export function behindAliases(node: PlanNode): PlanNode {
 class FunctionWriter implements Emitter {
   readonly out = new Writer()
   readonly routine: Routine
-  readonly #begun: SharedSlot[] = []
+  #begun: readonly Store[] = []
+  /** Statements for the exit: each puts the Pending in the place of a shared instance, if the wait is inside that. */
+  readonly #claims: string[] = []
   readonly #inlined = new Set<PlanNode>()
   #budget: number
   #width = 0
@@ -45,9 +54,9 @@ class FunctionWriter implements Emitter {
   constructor(
     private readonly root: PlanNode,
     private readonly known: Known,
-    private readonly inlines: boolean,
+    private readonly style: Style,
   ) {
-    this.#budget = inlines ? MOST_INLINED : 0
+    this.#budget = style === 'inlined' ? MOST_INLINED : 0
     this.routine = { name: root.name, node: root, claims: [[]] } as unknown as Routine
     this.#mayResume = root.waits
   }
@@ -61,7 +70,7 @@ class FunctionWriter implements Emitter {
   }
 
   wait(promise: string, into = 'got'): void {
-    this.#waitPoint(into, (stop) => `got = ${promise}; ${stop('until')}`)
+    this.#waitPoint(into, (stop) => `got = ${promise}; ${stop}`)
   }
 
   write(store: Store | undefined): string {
@@ -71,27 +80,46 @@ class FunctionWriter implements Emitter {
     const owner = shared === undefined ? 's' : root.lifetime === 'perRequest' ? 's.unit' : `${shared}.ownerFor(s)`
     out.add(`const o = ${root.waits ? `p === undefined ? ${owner} : s` : owner}`, 'let got, m')
     if (root.waits) out.add('let step = p === undefined ? 0 : p.step')
+    const restoreAt = out.lines.push('') - 1
     const slotsAt = out.lines.push('') - 1
     const place = store && this.#writeLookUp(store)
-    out.add('try {')
+    out.add(root.waits ? 'try { build: {' : 'try {')
     this.#construct(root, 'o', made, place)
     if (store === undefined) out.add('if (b !== undefined) b.newest = m')
-    out.add(
-      `return ${made}`,
-      `} catch (error) { if (m !== undefined) ${out.name(discardParts)}(m, error); throw error }`,
-    )
+    out.add(`return ${made}`)
+    if (root.waits) this.#writeExit(restoreAt)
+    out.add(`} catch (error) { if (m !== undefined) ${out.name(discardParts)}(m, error); throw error }`)
     if (this.#width > 0) out.lines[slotsAt] = this.#slotsText()
     return out.source(root.waits ? 's, f, b, p' : 's, f, b')
+  }
+
+  #writeExit(restoreAt: number): void {
+    const { out } = this
+    const variables = out.variables()
+    const restore = variables.map((name, index) => `${name} = p.saved[${index}]; `).join('')
+    out.lines[restoreAt] = `if (step !== 0) { ${restore}m = p.newestPart }`
+    out.add(
+      '}',
+      `p ??= new ${out.name(Pending)}(${out.name(this.routine)}, o, f, b)`,
+      ...this.#claims,
+      `return p.wait(got, step, [${variables}], m)`,
+    )
+  }
+
+  #number(value: number): string {
+    return this.style === 'shared' ? this.out.nameAnew(value) : String(value)
   }
 
   #slotsText(): string {
     const [width, none, widen] = [this.#width, this.out.name(NO_SLOTS), this.out.name(slotsOf)]
     // A literal is the fastest way to a new table, but each slot of it takes code.
     const made =
-      this.inlines && width <= 4 * MOST_INLINED ? `u.slots = [${'void 0,'.repeat(width)}]` : `${widen}(u, ${width})`
+      this.style === 'inlined' && width <= 4 * MOST_INLINED ? `u.slots = [${'void 0,'.repeat(width)}]` : undefined
+    const least = this.#number(width)
+    const widened = `${widen}(u, ${least})`
     return `const u = o.unit
       let t = u.slots
-      if (t.length < ${width}) t = t === ${none} && u.open ? ${made} : ${widen}(u, ${width})`
+      if (t.length < ${least}) t = ${made ? `t === ${none} && u.open ? ${made} : ${widened}` : widened}`
   }
 
   /** Returns at once what the root's store has already. */
@@ -105,46 +133,42 @@ class FunctionWriter implements Emitter {
       return { store, put: (value) => `${shared}.write(o, f, ${value})` }
     }
     const place = this.#slotPlace(root)
-    this.run(`if (t[${this.known.slotOf(root)}] !== undefined) { ${lookUp} }`)
+    this.run(`if (t[${place.slot}] !== undefined) { ${lookUp} }`)
     return place
   }
 
-  #slotPlace(node: PlanNode): SharedSlot {
-    const [slot, { id }] = [this.known.slotOf(node), node]
-    this.#width = Math.max(this.#width, slot + 2)
+  #slotPlace(node: PlanNode): SharedSlot & Record<'slot' | 'id' | 'instance', string> {
+    const at = this.known.slotOf(node)
+    const [slot, id] = [this.#number(at), this.#number(node.id)]
+    const instance = `t[${this.style === 'shared' ? `${slot} + 1` : at + 1}]`
+    this.#width = Math.max(this.#width, at + 2)
     // Building it may have filled the pair with another node's instance.
     const isFree = `t[${slot}] === undefined${node.waits ? ` || t[${slot}] === ${id}` : ''}`
-    const spill = this.out.name(writeSlot)
     return {
       store: this.known.compiled(node).store as Store,
+      slot,
+      id,
+      instance,
       put: (value) =>
-        `if (${isFree}) { t[${slot}] = ${id}; t[${slot + 1}] = ${value} } else ${spill}(u, ${slot}, ${id}, ${value})`,
+        `if (${isFree}) { t[${slot}] = ${id}; ${instance} = ${value} } else ${this.out.name(writeSlot)}(u, ${slot}, ${id}, ${value})`,
     }
   }
 
-  /** `begin` writes the start of the wait, with `stop` for the statements that leave the function. */
-  #waitPoint(into: string, begin: (stop: (how: 'after' | 'until') => string) => string): void {
-    const { out, routine } = this
-    const step = routine.claims.push(this.#begun.map(({ store }) => store)) - 1
-    const live = out.variables()
-    const stop = (how: string): string =>
-      [
-        `p ??= new ${out.name(Pending)}(${out.name(routine)}, o, f, b)`,
-        ...this.#begun.map((place) => place.put('p')),
-        `return p.${how}(got, ${step}, [${live}], m)`,
-      ].join('; ')
-    const restore = live.map((name, index) => `${name} = p.saved[${index}]; `).join('')
-    out.add(`if (step === 0) { ${begin(stop)} } else if (step === ${step}) {
-      ${restore}${into} = p.received; m = p.newestPart; step = 0 }`)
+  /** `begin` writes the start of the wait, with `stop` for the statements that leave to wait for `got`. */
+  #waitPoint(into: string, begin: (stop: string) => string): void {
+    const step = this.routine.claims.push(this.#begun) - 1
+    this.out.add(`if (step === 0) { ${begin(`step = ${step}; break build`)} }
+      else if (step === ${step}) { ${into} = p.received; step = 0 }`)
   }
 
   #construct(node: PlanNode, owner: string, made: string, place: SharedSlot | undefined): void {
     const { out } = this
     const inUse = out.inUse
     const outerParts = place && out.variable()
+    const [outer, firstStep] = [this.#begun, this.routine.claims.length]
     if (place !== undefined) {
       this.run(`${outerParts} = m`)
-      this.#begun.push(place)
+      this.#begun = [...outer, place.store]
     }
     if ((node.op as Build).make === 'list') this.#writeList(node, owner, made)
     else {
@@ -152,7 +176,9 @@ class FunctionWriter implements Emitter {
       writeConstruction(this, node, owner, made, deps)
     }
     if (place !== undefined) {
-      this.#begun.pop()
+      const endStep = this.routine.claims.length
+      this.#begun = outer
+      if (endStep > firstStep) this.#claims.push(`if (step >= ${firstStep} && step < ${endStep}) { ${place.put('p')} }`)
       // Its parts now last as long as it does.
       this.run(`${place.put(made)}; m = ${outerParts}`)
     }
@@ -202,18 +228,19 @@ class FunctionWriter implements Emitter {
 
   #obtainPerRequest(node: PlanNode, name: string, inline: boolean): void {
     const { out, routine } = this
-    const [slot, place] = [this.known.slotOf(node), this.#slotPlace(node)]
+    const place = this.#slotPlace(node)
+    const { slot, id, instance } = place
     const opening = out.lines.push('') - 1
     const firstStep = routine.claims.length
     if (inline) {
       this.#budget--
       this.#inlined.add(node)
       this.#construct(node, 'u', name, place)
-    } else this.run(`${name} = t[${slot + 1}]`)
+    } else this.run(`${name} = ${instance}`)
     const isMade = node.async
-      ? ` && (got = t[${slot + 1}]) !== ${out.name(ABSENT)} && !(got instanceof ${out.name(Pending)})`
+      ? ` && (got = ${instance}) !== ${out.name(ABSENT)} && !(got instanceof ${out.name(Pending)})`
       : ''
-    const test = inline ? `t[${slot}] === undefined` : `t[${slot}] === ${node.id}${isMade}`
+    const test = inline ? `t[${slot}] === undefined` : `t[${slot}] === ${id}${isMade}`
     const resumesInside = `step >= ${firstStep} && step < ${routine.claims.length}`
     out.lines[opening] = `if (${this.#mayResume ? `step === 0 ? ${test} : ${resumesInside}` : test}) {`
     out.add('} else {')
@@ -229,10 +256,7 @@ class FunctionWriter implements Emitter {
     if (!node.async) this.run(`${name} = ${call}`)
     else {
       const pending = out.name(Pending)
-      this.#waitPoint(
-        name,
-        (stop) => `got = ${call}; if (got instanceof ${pending}) { ${stop('after')} } ${name} = got`,
-      )
+      this.#waitPoint(name, (stop) => `got = ${call}; if (got instanceof ${pending}) { ${stop} } ${name} = got`)
     }
     if (box !== undefined) this.run(`m = ${out.name(joinParts)}(${box}.newest, m)`)
     out.inUse = inUse
@@ -245,16 +269,15 @@ export class Generator {
   constructor(private readonly known: Known) {}
 
   /** The function of a node that builds. With a store, it gives what that has, and builds only if need be. */
-  generate(node: PlanNode, store: Store | undefined, isEntry: boolean): Getter {
-    // If what is written in line did the same in its own function, the code would grow with the square of the graph.
-    const isPart = node.lifetime === 'perRequest' || node.lifetime === 'transient'
-    const writer = new FunctionWriter(node, this.known, isEntry || !isPart)
+  generate(node: PlanNode, store: Store | undefined, style: Style): Getter {
+    const writer = new FunctionWriter(node, this.known, style)
     const source = writer.write(store)
     // V8 shares type feedback between functions of equal text, so the id keeps each `new` monomorphic. A singleton is
     // built once, so there it is cheaper to share the compiled text.
-    const maker = isGlobal(node.lifetime)
-      ? obtain(this.#makers, source, () => makerOf(source))
-      : makerOf(`${source} // ${node.id}`)
+    const maker =
+      style === 'shared' || isGlobal(node.lifetime)
+        ? obtain(this.#makers, source, () => makerOf(source))
+        : makerOf(`${source} // ${node.id}`)
     writer.routine.build = maker(writer.out.values) as Getter
     return writer.routine.build as Getter
   }

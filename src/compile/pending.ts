@@ -52,7 +52,7 @@ export class Pending implements Waiter {
 
   /** A build that gives what `maker` puts into `store`. */
   static behind(maker: Pending, name: string, store: Store, owner: ScopeState, frame: Frame | undefined): Pending {
-    const sleep = (build: Pending): Pending => build.until(maker.moved(), 1, undefined, undefined)
+    const sleep = (build: Pending): Pending => build.wait(maker.moved(), 1, undefined, undefined)
     const look: Routine['build'] = (_scope, _frame, _parts, build) => {
       const found = store.read(owner, frame)
       if (found === maker) return sleep(build)
@@ -62,26 +62,19 @@ export class Pending implements Waiter {
     return sleep(new Pending({ name, claims: [], build: look }, owner, frame, undefined))
   }
 
-  /** Stops until a dependency is made. */
-  after(
-    dependency: Pending,
+  /** Stops until a dependency is made, or until a factory's or a callback's promise settles. */
+  wait(
+    awaited: unknown,
     step: number,
     saved: readonly unknown[] | undefined,
     newestPart: TrackedInstance | undefined,
   ): this {
-    dependency.waiter = this
-    return this.stop(step, saved, newestPart)
-  }
-
-  /** Stops until a factory's or a callback's promise settles. */
-  until(
-    work: unknown,
-    step: number,
-    saved: readonly unknown[] | undefined,
-    newestPart: TrackedInstance | undefined,
-  ): this {
-    asPromise(work).then(this.made.bind(this), this.failed.bind(this))
-    return this.stop(step, saved, newestPart)
+    if (awaited instanceof Pending) awaited.waiter = this
+    else asPromise(awaited).then(this.made.bind(this), this.failed.bind(this))
+    this.step = step
+    this.saved = saved
+    this.newestPart = newestPart
+    return this
   }
 
   /** What it waited for has come. */
@@ -121,13 +114,6 @@ export class Pending implements Waiter {
     this.wakeSleepers()
     this.waiter?.failed(error)
     scope.release()
-  }
-
-  private stop(step: number, saved: readonly unknown[] | undefined, newestPart: TrackedInstance | undefined): this {
-    this.step = step
-    this.saved = saved
-    this.newestPart = newestPart
-    return this
   }
 
   /** A promise, so that each sleeper goes on in its own asynchronous context. */

@@ -21,9 +21,14 @@ export class Writer {
   /** The name under which the text can use `value`. */
   name(value: unknown): string {
     // A Map takes 0 and -0 for one key.
-    const name = (value !== 0 && this.#names.get(value)) || `k${this.values.push(value) - 1}`
+    const name = (value !== 0 && this.#names.get(value)) || this.nameAnew(value)
     this.#names.set(value, name)
     return name
+  }
+
+  /** A name of its own, so that the text does not depend on which values happen to be equal. */
+  nameAnew(value: unknown): string {
+    return `k${this.values.push(value) - 1}`
   }
 
   variable(): string {
@@ -31,8 +36,8 @@ export class Writer {
     return `v${this.inUse++}`
   }
 
-  variables(count = this.inUse): string[] {
-    return Array.from({ length: count }, (_, index) => `v${index}`)
+  variables(): string[] {
+    return Array.from({ length: this.#variables }, (_, index) => `v${index}`)
   }
 
   /** The body of a function that takes `values` and gives the function written here. */
@@ -40,10 +45,11 @@ export class Writer {
     return [
       "'use strict'",
       ...this.values.map((_value, index) => `const k${index} = values[${index}]`),
-      `return function build(${parameters}) {`,
-      ...this.variables(this.#variables).map((name) => `let ${name}`),
+      // The brackets have V8 compile it now, and not parse it a second time at the first call.
+      `return (function build(${parameters}) {`,
+      ...this.variables().map((name) => `let ${name}`),
       ...this.lines,
-      '}',
+      '})',
     ].join(';\n')
   }
 }
