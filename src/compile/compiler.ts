@@ -7,6 +7,7 @@ import { type PlanNode, stepsOf } from '../graph/node.js'
 import type { Plan } from '../graph/plan.js'
 import { ABSENT, type Runtime, type ScopeState } from '../scope/state.js'
 import { obtain, reachable } from '../util/collections.js'
+import { ignore } from '../util/promises.js'
 import type { Compiled, Frame, Getter, Known, Resolving, Store } from './contracts.js'
 import { type Deferring, deferredGetter } from './deferred.js'
 import { Entry } from './entry.js'
@@ -24,9 +25,16 @@ const SMALL_GRAPH = 32
 /** A node gets a function of its own after a number of calls in this range. The spread keeps any one request quick. */
 const [LEAST_CALLS, MOST_CALLS] = [50, 1000]
 
+/** How often boot looks at a node on average, at most, for the sake of routes' first requests. */
+const VISITS_PER_NODE = 10
+
+/** The nodes that resolving `node` may have to build. */
+const graphOf = (node: PlanNode): Set<PlanNode> =>
+  reachable([node], (next) => (isGlobal(next.lifetime) ? [] : next.eagerDeps))
+
 const isMade = (stored: unknown): boolean => stored !== ABSENT && !(stored instanceof Pending)
 
-/** Turns the plan into functions. A node's function is written on its first call, so boot pays only for singletons. */
+/** Turns the plan into functions. A node's function is written on its first call, unless its graph is large. */
 export class Compiler implements Known, Resolving, Deferring {
   readonly guard = new LoopGuard()
   readonly singletons = new Singletons(
@@ -50,6 +58,22 @@ export class Compiler implements Known, Resolving, Deferring {
 
   entry(node: PlanNode): Entry {
     return this.#entries.get(node) ?? this.#newEntry(node)
+  }
+
+  /**
+   * Writes the first functions of the large graphs among `entries`, so that no request stalls the process for that. Once
+   * the visits are used up, the graphs overlap so much that later ones find nearly all their functions written.
+   */
+  prepare(entries: Iterable<PlanNode>, nodeCount: number): void {
+    let visitsLeft = VISITS_PER_NODE * nodeCount
+    for (const entry of entries) {
+      const graph = graphOf(entry)
+      if (graph.size <= SMALL_GRAPH) continue
+      this.entry(entry)
+      for (const node of graph) if (!isGlobal(node.lifetime)) this.compiled(node).prepare?.()
+      visitsLeft -= graph.size
+      if (visitsLeft < 0) return
+    }
   }
 
   compiled(asked: PlanNode): Compiled {
@@ -82,23 +106,23 @@ export class Compiler implements Known, Resolving, Deferring {
   }
 
   #newEntry(node: PlanNode): Entry {
-    const below = reachable([node], (next) => (next.needs === undefined ? [] : next.deps))
-    this.#assignSlots(below)
+    this.#assignSlots(node)
     const target = behindAliases(node)
     const compiled = this.compiled(target)
     // It may have been written already, as a part of another graph.
     if (target.op.type === 'build' && !isGlobal(target.lifetime))
-      this.#writeOnFirstCall(target, compiled, 'inlined', below.size <= SMALL_GRAPH)
+      this.#writeOnFirstCall(target, compiled, 'inlined', graphOf(node).size <= SMALL_GRAPH)
     const entry = new Entry(node, compiled, this)
     this.#entries.set(node, entry)
     return entry
   }
 
   /**
-   * Gives each scoped node of a graph the lowest pair of slots that no other there has. A scope's table is then
+   * Gives each scoped node below `root` the lowest pair of slots that no other there has. A scope's table is then
    * as long as one graph is large, however many bindings the application has.
    */
-  #assignSlots(below: ReadonlySet<PlanNode>): void {
+  #assignSlots(root: PlanNode): void {
+    const below = reachable([root], (node) => (node.needs === undefined ? [] : node.deps))
     const scoped = [...below].filter((node) => isScoped(node.lifetime))
     const taken = new Set(scoped.map((node) => this.#slots.get(node)))
     let free = 0
@@ -136,11 +160,13 @@ export class Compiler implements Known, Resolving, Deferring {
     const spread = style === 'inlined' ? 0 : (node.id * 7) % (MOST_CALLS - LEAST_CALLS)
     let callsLeft = isAtOnce ? 0 : LEAST_CALLS + spread
     let shared: Getter | undefined
+    const sharedGetter = (): Getter => {
+      shared ??= write('shared')
+      return shared
+    }
+    builder.prepare = isAtOnce ? ignore : sharedGetter
     builder.get = (scope, frame, parts) => {
-      if (callsLeft-- > 0) {
-        shared ??= write('shared')
-        return shared(scope, frame, parts)
-      }
+      if (callsLeft-- > 0) return sharedGetter()(scope, frame, parts)
       builder.get = write(style)
       return builder.get(scope, frame, parts)
     }

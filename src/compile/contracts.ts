@@ -31,6 +31,8 @@ export interface Store {
 export interface Compiled {
   /** It writes the node's function on its first call, and puts that here. */
   get: Getter
+  /** Writes ahead of that call what the call would write. */
+  prepare?(): void
   /** For a singleton that waits, whose `get` only reads: starts making it. */
   readonly start?: Compiled
   readonly store?: Store | undefined

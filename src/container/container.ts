@@ -218,6 +218,8 @@ export class RootContainer implements Container {
     await this.compiler.singletons.start(ordered, this.options.startConcurrency)
     this.#report()
     this.compiler.booted = true
+    const controllers = [...this.plan.routeNodes.values()].flatMap((nodes) => [...nodes.values()])
+    this.compiler.prepare(new Set([...controllers, ...this.plan.entries]), this.plan.nodes.length)
     this.compiler.isCurrentLate = !this.plan.uses.current
     await this.#modules.start(() => this.#closingBegun === undefined)
     this.#report()
