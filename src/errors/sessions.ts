@@ -7,7 +7,15 @@ export const changesCollide = (name: string): ScopesError =>
     { statusCode: 409 },
   )
 
+/** Other work on the session has kept a change from being saved. */
+export const isRefusal = (error: unknown): error is ScopesError =>
+  error instanceof ScopesError && ['FST_SCOPES_SESSION_CONFLICT', 'FST_SCOPES_SESSION_BUSY'].includes(error.code)
+
 export const sessionLogs = {
+  refusedAfterLeaving: (route: string, cause: Error): string =>
+    `The work of ${route} was not committed, and its client has left, so it was not told. ${cause.message}`,
+  lostWrite: (route: string, name: string): string =>
+    `A change that ${route} made to the state "${name}" was not saved. It went to an array or object that was replaced when a unit of work changed that state. Read it from the service again after the unit.`,
   notTakenBack: (name: string): string =>
     `The state "${name}" was saved for work that then failed. It has been changed again since, so it was not put back.`,
   lostWithOuter: (name: string): string =>

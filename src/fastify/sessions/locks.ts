@@ -45,6 +45,11 @@ export function checkQueueLength(waiting: number, { maxWaiting = DEFAULT_MAX_WAI
   if (waiting >= maxWaiting) throw sessionBusy()
 }
 
+/** Aborts with a 503 after half of `maxWait`, so that a request which starts to wait now still gets its turn. */
+export function abortLater(controller: AbortController, { maxWait = DEFAULT_MAX_WAIT }: SessionOptions): void {
+  setTimeout(() => controller.abort(sessionBusy()), Math.min(maxWait / 2, LONGEST_TIMER)).unref()
+}
+
 /** Gives `wait` a signal that aborts with a 503 after `maxWait`, or with the reason of `leaving`. */
 export async function withinMaxWait<T>(
   { maxWait = DEFAULT_MAX_WAIT }: SessionOptions,

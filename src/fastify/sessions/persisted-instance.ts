@@ -1,6 +1,7 @@
 import type { Persistence } from '../../declare/binding-data.js'
 import { stateVersion } from '../../errors/running.js'
 import { mergeJson } from './merge.js'
+import { Reloader } from './reloader.js'
 import { jsonOfEntry, type StoredState } from './session.js'
 
 /** One request's or unit's instance of a persisted service, and how it stands to the stored state. States are JSON. */
@@ -17,6 +18,9 @@ export class PersistedInstance {
   isShared = false
   /** Changes of nested units that are stored only if this instance is. */
   readonly adopted = new Set<object>()
+  /** Its changes that are in the baseline already, and have yet to reach the store. */
+  readonly staged = new Set<object>()
+  readonly reloader: Reloader
   /** The state of a new instance, if that has one. */
   readonly #empty: string | undefined
   /** The entry that it was loaded from, and the state that this gave, which `load` may have tidied. */
@@ -30,12 +34,13 @@ export class PersistedInstance {
     entry: StoredState | undefined,
     outer: PersistedInstance | undefined,
   ) {
+    this.reloader = new Reloader(persistence, instance)
     try {
       this.#empty = this.state
     } catch {
       // Its `save` needs what `load` provides.
     }
-    if (outer !== undefined) this.#load(outer.state)
+    if (outer !== undefined) persistence.load(instance, JSON.parse(outer.state))
     else if (entry !== undefined) persistence.load(instance, this.#migrated(entry))
     this.baseline = this.state
     this.known = jsonOfEntry(entry)
@@ -50,7 +55,7 @@ export class PersistedInstance {
 
   /** Whether it holds anything that the store does not. */
   get isAhead(): boolean {
-    return this.inherits || this.state !== this.baseline
+    return this.inherits || this.staged.size > 0 || this.state !== this.baseline
   }
 
   entryOf(state: string): StoredState {
@@ -66,7 +71,7 @@ export class PersistedInstance {
   follow(from: string, to: string, entry: StoredState | undefined): void {
     this.isShared = true
     if (!this.isAhead) {
-      this.#load(this.stateIn(entry))
+      this.reloader.load(this.stateIn(entry))
       this.baseline = this.state
       this.known = jsonOfEntry(entry)
       return
@@ -79,14 +84,10 @@ export class PersistedInstance {
   take(from: string, to: string, baseline: string = this.baseline): boolean {
     const state = mergeJson(from, this.state, to)
     if (state === undefined) return false
-    this.#load(state)
+    this.reloader.load(state)
     // `load` is written for new instances. What it makes of a used one, as by appending, is no change to save.
     this.baseline = mergeJson(state, baseline, this.state) ?? baseline
     return true
-  }
-
-  #load(state: string): void {
-    this.persistence.load(this.instance, JSON.parse(state))
   }
 
   #migrated(entry: StoredState): unknown {

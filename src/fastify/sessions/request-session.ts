@@ -5,7 +5,7 @@ import { isUpgrade } from '../compat/websocket.js'
 import type { RequestMachine } from '../lifecycle/machine.js'
 import type { InstrumentedStore } from './instrumented-store.js'
 import type { Change, LoadedSession } from './loaded-session.js'
-import type { Release } from './locks.js'
+import { abortLater, onAbort, type Release } from './locks.js'
 import type { PersistedInstance } from './persisted-instance.js'
 import {
   entriesOf,
@@ -25,10 +25,12 @@ export interface Member {
   readonly scope: ScopeState
   /** Its unsaved changes may yet be stored. */
   readonly mayCommit: boolean
+  /** Its save has begun, and would miss a change made now. */
+  readonly isCommitting: boolean
   instanceOf(name: string): PersistedInstance | undefined
 }
 
-type RequestFacts = Pick<RequestMachine, 'replies'> & { readonly reply: FastifyReply | undefined }
+type RequestFacts = Pick<RequestMachine, 'replies' | 'error'> & { readonly reply: FastifyReply | undefined }
 
 const byRequest = new WeakMap<FastifyRequest, RequestSession>()
 
@@ -40,6 +42,7 @@ export class RequestSession {
   /** By session id, which `regenerate()` changes. */
   readonly #locks = new Map<string, RequestLock>()
   readonly #store: InstrumentedStore | undefined
+  #deadline: AbortSignal | undefined
 
   static of(sessions: Sessions, request: FastifyRequest, scope: ScopeState): RequestSession {
     return obtain(
@@ -100,6 +103,19 @@ export class RequestSession {
   show(session: Session, name: string, entry: StoredState | undefined): void {
     this.loadedOf(session)?.show(name, entry)
     setEntries(session, withEntry(entriesOf(session), name, entry))
+  }
+
+  /** Aborts when the request may no longer hold up others. If its client has left, it first gets time to finish. */
+  deadlineOf(requestScope: ScopeState): AbortSignal {
+    if (this.#deadline !== undefined) return this.#deadline
+    const [details, deadline] = [requestScope.ensureDetails(), new AbortController()]
+    const { signal } = details
+    const start = (): void =>
+      details.clientLeft ? abortLater(deadline, this.sessions.options) : deadline.abort(signal.reason)
+    if (signal.aborted) start()
+    else onAbort(signal, start)
+    this.#deadline = deadline.signal
+    return deadline.signal
   }
 
   takeLock(loaded: LoadedSession, scope: ScopeState, leaving: AbortSignal | undefined): Promise<Release> {

@@ -2,10 +2,11 @@ import type { FastifyRequest } from 'fastify'
 import type { Persistence } from '../../declare/binding-data.js'
 import { SESSION } from '../../declare/scope-kinds.js'
 import { changedTooLate, logs, noSessionToStore, noStoreToQueue } from '../../errors/running.js'
-import { sessionLogs } from '../../errors/sessions.js'
+import { isRefusal, sessionLogs } from '../../errors/sessions.js'
 import { enclosing } from '../../scope/keyed.js'
 import { outermostUnit, type PersistedState, type ScopeState } from '../../scope/state.js'
 import { announceWork } from '../../scope/work/commit.js'
+import { labelOf } from '../../scope/work/unstored.js'
 import { ignore } from '../../util/promises.js'
 import type { LoadedSession } from './loaded-session.js'
 import { onAbort } from './locks.js'
@@ -68,6 +69,10 @@ export class SessionState implements PersistedState, Member {
     return this.scope.status === 'open' && (this.#isUnit || !this.#shared.hasResponseBegun)
   }
 
+  get isCommitting(): boolean {
+    return this.#isCommitting
+  }
+
   get unsaved(): string[] {
     const describe = ({ persistence }: PersistedInstance): string => `the state "${persistence.name}"`
     try {
@@ -79,6 +84,10 @@ export class SessionState implements PersistedState, Member {
 
   get #requestScope(): ScopeState {
     return outermostUnit(this.scope) as ScopeState
+  }
+
+  get #route(): string {
+    return labelOf(this.#requestScope)
   }
 
   instanceOf(name: string): PersistedInstance | undefined {
@@ -125,7 +134,7 @@ export class SessionState implements PersistedState, Member {
     if (session === undefined) return
     const loaded = shared.loadedOf(session)
     if (loaded !== undefined && !this.#lock.isHeld && this.#changed().some(({ instance }) => instance.isQueued)) {
-      // The turn was given up, as when the client left. The save fails if another request has used it to write.
+      // The turn was given up, as when the client left long ago. The save fails if another request has used it to write.
       await this.#takeLock(loaded, undefined)
     }
     this.#stage(shared.isReplyFinal || (this.#isUnit && shared.facts.replies > 0))
@@ -151,8 +160,15 @@ export class SessionState implements PersistedState, Member {
   }
 
   close(): void {
-    for (const { adopted, persistence } of this.#byName.values()) {
-      if (adopted.size > 0) this.scope.logger.error(sessionLogs.lostWithOuter(persistence.name))
+    const { logger, work, details } = this.scope
+    for (const { adopted, persistence, reloader } of this.#byName.values()) {
+      if (adopted.size > 0) logger.error(sessionLogs.lostWithOuter(persistence.name))
+      if (!work?.isFailed && reloader.hasLostWrite) logger.error(sessionLogs.lostWrite(this.#route, persistence.name))
+    }
+    // Fastify leaves a 409 to the client to notice.
+    const { error } = this.#shared.facts
+    if (!this.#isUnit && details?.clientLeft && isRefusal(error)) {
+      logger.error({ err: error }, sessionLogs.refusedAfterLeaving(this.#route, error))
     }
     this.#shared.members.delete(this)
     this.#giveUpLock()
@@ -191,7 +207,7 @@ export class SessionState implements PersistedState, Member {
   #leavingSignal(loaded: LoadedSession): AbortSignal | undefined {
     const { signal } = this.#requestScope.ensureDetails()
     const outlasts = this.#isUnit && (signal.aborted || this.#shared.hasResponseBegun)
-    return outlasts || !loaded.cameFromStore ? undefined : signal
+    return outlasts || !loaded.cameFromStore ? undefined : this.#shared.deadlineOf(this.#requestScope)
   }
 
   async #takeLock(loaded: LoadedSession, leaving: AbortSignal | undefined): Promise<void> {

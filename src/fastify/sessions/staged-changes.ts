@@ -92,7 +92,7 @@ export class StagedChanges {
       outerInstances: () => shared.outersOf(scope, name).flatMap((member) => member.instanceOf(name) ?? []),
       committingOuter: () => {
         const [nearest] = shared.outersOf(scope, name)
-        return nearest?.mayCommit ? nearest.instanceOf(name) : undefined
+        return nearest?.mayCommit && !nearest.isCommitting ? nearest.instanceOf(name) : undefined
       },
       show: (entry) => shared.show(session, name, entry),
       logError: (message, err) => scope.logger.error({ err }, message),

@@ -40,6 +40,7 @@ export class StateChange implements Change {
   ) {
     this.name = instance.name
     this.#from = instance.baseline
+    instance.staged.add(this)
   }
 
   get isStored(): boolean {
@@ -64,6 +65,7 @@ export class StateChange implements Change {
 
   stored(over: Entry, entry: Entry): void {
     this.#result = { over, entry }
+    this.instance.staged.delete(this)
     this.instance.known = jsonOfEntry(entry)
     if (this.#adopter === undefined) this.#announce(over, entry, this.#from, this.to)
   }
@@ -71,6 +73,7 @@ export class StateChange implements Change {
   /** Gives what takes the change out of the store again, should it get there. */
   withdraw(): Change {
     this.instance.baseline = this.#from
+    this.instance.staged.delete(this)
     const adopter = this.#adopter
     if (adopter?.adopted.delete(this) && !adopter.take(this.to, this.#from)) this.#reportKept()
     let isUndone = false

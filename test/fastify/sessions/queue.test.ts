@@ -52,19 +52,70 @@ describe('with turns,', () => {
     expect((await Promise.all(waiting)).sort()).toEqual([503, 'added', 'added'])
   })
 
-  it.each([
-    ['another has written', '/add/tea', 'ada:tea:', ['tea']],
-    ['no other has', '/', 'ada:slow:', ['slow']],
-  ])('a request whose client leaves gives up its turn, and then %s', async (_what, path, expected, stored) => {
-    const server = await queued()
-    const client = await server.send(GET('/add/slow').replace('host:', `cookie: ${server.ada.jar.cookie}\r\nhost:`))
+  const errorsOf = ({ logs }) => logs.filter(({ level }) => level >= 50).map(({ msg }) => msg)
+
+  /** The client leaves while the handler is paused. */
+  async function leave(server, path) {
+    const client = await server.send(GET(path).replace('host:', `cookie: ${server.ada.jar.cookie}\r\nhost:`))
     await server.stop.reached
     await client.leave()
+  }
+
+  it('a request whose client leaves commits before the next one has its turn', async () => {
+    const waiting = gate()
+    const next = async ({ scope }) => {
+      const cart = scope.resolveAsync(Cart)
+      waiting.open()
+      return (await cart).push('tea')
+    }
+    const server = await queued({ routes: (app) => app.get('/next', next) })
+    await leave(server, '/add/slow')
+    const answer = server.visit('/next')
+    await waiting
+    server.stop.resume()
+    await answer
+    await server.idle()
+    expect([await server.visit('/'), server.stored, errorsOf(server)]).toEqual(['ada:slow,tea:', ['slow'], []])
+  })
+
+  it('a request that asks for its turn after its client has left commits', async () => {
+    const late = async ({ scope }) => {
+      await server.stop.wait()
+      return (await scope.resolveAsync(Cart)).push('late')
+    }
+    const server = await queued({ routes: (app) => app.get('/late', late) })
+    await leave(server, '/late')
+    server.stop.resume()
+    await server.idle()
+    expect(await server.visit('/')).toBe('ada:late:')
+  })
+
+  const told = (cause) => [expect.stringMatching(new RegExp(`GET /add/:item was not committed.*${cause}`))]
+
+  it.each([
+    ['another has written', '/add/tea', 'ada:tea:', ['tea'], told('Another request has changed')],
+    ['no other has', '/', 'ada:slow:', ['slow'], []],
+  ])('a request that goes on long after its client left gives up its turn, and then %s', async (...row) => {
+    const [, path, expected, stored, errors] = row
+    const server = await queued({ session: { maxWait: 1000 } })
+    await leave(server, '/add/slow')
     await server.visit(path)
     server.stop.resume()
     await server.idle()
-    expect([await server.visit('/'), server.stored]).toEqual([expected, stored])
+    expect([await server.visit('/'), server.stored, errorsOf(server)]).toEqual([expected, stored, errors])
   })
+
+  it.each(['queue', 'overwrite'])(
+    'a logout that refuses a request whose client has left is logged (%s)',
+    async (concurrent) => {
+      const server = await queued({ concurrent })
+      await leave(server, '/add/slow')
+      await server.visit('/logout')
+      server.stop.resume()
+      await server.idle()
+      expect([server.stored, errorsOf(server)]).toEqual([[], told('The session has ended')])
+    },
+  )
 
   it('two machines take turns by the user’s lock, which saves and destroys take too, under names that hide the id', async () => {
     const [held, names] = [new Map(), new Set()]

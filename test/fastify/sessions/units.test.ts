@@ -1,7 +1,7 @@
 // A unit of work saves its own change to persisted state, and no more.
 import { ScopesError } from 'fastify-scopes'
 import { describe, expect, it } from 'vitest'
-import { codeOf, failureCode, gate } from '../../support/boot.js'
+import { codeOf, failureCode, gate, turns } from '../../support/boot.js'
 import { pause } from '../../support/http.js'
 import { refusing, Work } from '../../support/ledger.js'
 import { remoteStore } from '../../support/sessions.js'
@@ -46,7 +46,17 @@ describe.each(Object.keys(SETUPS))('with %s,', (setup) => {
       )
     })
 
-    it('and all count if they are retried', async () => {
+    it('parallel units that each note the time and add an item all succeed', async () => {
+      const { run, read } = await open()
+      const now = Date.now()
+      const add = (age) => (state) => Object.assign(state, { updatedAt: now - age }).items.push(age)
+      const answer = await run(({ scope }) =>
+        Promise.all([2, 1, 0].map((age) => inUnit(scope, add(age)))).then(() => 'ok'),
+      )
+      expect({ answer, ...(await read()) }).toMatchObject({ answer: 'ok', items: [2, 1, 0], updatedAt: now })
+    })
+
+    it('parallel units all count if they are retried', async () => {
       const { run, read } = await open()
       const retry = (error) => error.code === 'FST_SCOPES_SESSION_CONFLICT' && 0
       await run(({ scope }) => Promise.all([1, 2, 3].map(() => inUnit(scope, countUp, { retry }))))
@@ -177,6 +187,40 @@ describe.each(Object.keys(SETUPS))('with %s,', (setup) => {
   })
 })
 
+describe.each(Object.keys(SETUPS).filter((setup) => setup.includes('store')))('with %s,', (setup) => {
+  it.each([0, 1, 2, 3, 4, 6])(
+    'a waitUntil unit that starts %i turns later counts on from its request',
+    async (wait) => {
+      const { run, read, change, idle, logs } = await basketShop(SETUPS[setup]())
+      await change(push('first'))
+      await run(async ({ scope }) => {
+        countUp(await basketOf(scope))
+        scope.waitUntil(turns(wait).then(() => inUnit(scope, countUp)))
+      })
+      await idle()
+      expect({ count: (await read()).count, logs }).toEqual({ count: 2, logs: [] })
+    },
+  )
+})
+
+it('a unit whose count conflicts is refused once the save of its request has begun', async () => {
+  const committing = pause()
+  const { run, read, change, idle } = await basketShop({ commit: () => committing.wait() })
+  await change(push('first'))
+  let results
+  await run(async ({ scope }) => {
+    countUp(await basketOf(scope))
+    scope.resolve(Work)
+    const units = [1, 2].map(() => inUnit(scope, (state) => committing.reached.then(() => countUp(state))))
+    results = Promise.all(units.map((unit) => unit.then(() => 'saved', codeOf))).finally(committing.resume)
+  })
+  await idle()
+  expect({ results: await results, count: (await read()).count }).toEqual({
+    results: ['saved', 'SESSION_CONFLICT'],
+    count: 2,
+  })
+})
+
 describe('two changes to one state', () => {
   /** What is stored, or the code of the refusal, after two parallel units have turned `base` into these. */
   async function merged(base, ...states) {
@@ -204,12 +248,20 @@ describe('two changes to one state', () => {
     ['different places of a tuple', [0, 0, 0], [1, 0, 1], [0, 1, 0], [1, 1, 1]],
     ['different rows', [{ n: 1 }, { m: 1 }], [{ n: 2 }, { m: 1 }], [{ n: 1 }, { m: 2 }, 3], [{ n: 2 }, { m: 2 }, 3]],
     ['one text, of which the later wins', { theme: 'a' }, { theme: 'b' }, { theme: 'c' }, { theme: 'c' }],
+    ['one text in a list', ['x', 'y'], ['A', 'y'], ['B', 'y'], ['B', 'y']],
+    ['one text in a list that also grows', ['x', 'y'], ['A', 'y', 'z'], ['B', 'y'], ['B', 'y', 'z']],
+    ['one of several replaced texts', ['x', 'y', 'z'], ['A', 'B', 'C'], ['x', 'D', 'z'], ['A', 'D', 'C']],
+    ['one place among equal ones', ['', '', '', ''], ['X', '', 'X', ''], ['O', '', '', ''], ['O', '', 'X', '']],
+    ['a list of recent items', ['a', 'b'], ['b', 'c'], ['b', 'd'], ['b', 'c', 'd']],
   ])('are both kept for %s', async (_what, base, earlier, later, expected) => {
     expect(JSON.stringify(await merged(base, earlier, later))).toBe(JSON.stringify(expected))
   })
 
   it.each([
     ['one number', { n: 1 }, { n: 2 }, { n: 2 }],
+    ['one large total', { n: 2e12 }, { n: 2e12 + 1 }, { n: 2e12 + 1 }],
+    ['a deadline that both extend', { at: 0 }, { at: Date.now() + 36e5 }, { at: Date.now() + 36e5 }],
+    ['one empty place that both fill with a row', [null], [{ n: 1 }], [{ n: 2 }]],
     ['one row', [{ n: 1 }], [{ n: 2 }], [{ n: 2 }]],
     ['a row that is edited and removed', [{ n: 1 }], [], [{ n: 2 }]],
     ['a field that is edited and removed', { a: [1] }, {}, { a: [1, 2] }],
