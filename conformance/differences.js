@@ -23,25 +23,29 @@ export const DIFFERENCES = [
   },
   {
     runs: ['commit'],
-    reason: 'It allows no error in the log. A hijacked reply that leaves a service uncommitted is logged as one.',
+    reason:
+      'It allows no error in the log. A reply that is written straight to the socket leaves its service uncommitted, which is logged as one.',
     tests: [
-      'skip-reply-send.test.js > skip automatic reply.send() with reply.hijack and a body',
-      'skip-reply-send.test.js > skip automatic reply.send() with reply.hijack and no body',
-      'skip-reply-send.test.js > Hijacking inside onRequest skips all the following hooks and handler execution > Sending a response using reply.raw => onResponse hook is called',
       'skip-reply-send.test.js > Hijacking inside onRequest skips all the following hooks and handler execution > Sending a response using req.socket => onResponse not called',
       'skip-reply-send.test.js > Hijacking inside onRequest skips all the following hooks and handler execution',
-      'skip-reply-send.test.js > Hijacking inside preParsing skips all the following hooks and handler execution > Sending a response using reply.raw => onResponse hook is called',
       'skip-reply-send.test.js > Hijacking inside preParsing skips all the following hooks and handler execution > Sending a response using req.socket => onResponse not called',
       'skip-reply-send.test.js > Hijacking inside preParsing skips all the following hooks and handler execution',
-      'skip-reply-send.test.js > Hijacking inside preValidation skips all the following hooks and handler execution > Sending a response using reply.raw => onResponse hook is called',
       'skip-reply-send.test.js > Hijacking inside preValidation skips all the following hooks and handler execution > Sending a response using req.socket => onResponse not called',
       'skip-reply-send.test.js > Hijacking inside preValidation skips all the following hooks and handler execution',
-      'skip-reply-send.test.js > Hijacking inside preHandler skips all the following hooks and handler execution > Sending a response using reply.raw => onResponse hook is called',
       'skip-reply-send.test.js > Hijacking inside preHandler skips all the following hooks and handler execution > Sending a response using req.socket => onResponse not called',
       'skip-reply-send.test.js > Hijacking inside preHandler skips all the following hooks and handler execution',
-      'skip-reply-send.test.js > Hijacking inside handler skips all the following hooks and handler execution > Sending a response using reply.raw => onResponse hook is called',
       'skip-reply-send.test.js > Hijacking inside handler skips all the following hooks and handler execution > Sending a response using req.socket => onResponse not called',
       'skip-reply-send.test.js > Hijacking inside handler skips all the following hooks and handler execution',
+    ],
+  },
+  {
+    runs: ['commit'],
+    reason:
+      'Its handler ends a raw response and throws in the same turn. That is what a `finally` does for failed work, so the answer is an error.',
+    tests: [
+      'logger/log-controller.test.js > promiseRejectedAfterSent is called when an async handler rejects after reply is sent',
+      'logger/log-controller.test.js > a custom controller can adapt every internal log line to a non-pino logger',
+      'skip-reply-send.test.js > skip automatic reply.send() with reply.hijack and an error',
     ],
   },
   {

@@ -20,5 +20,5 @@ export const requestLogs = {
   heldForSocket: (route: string, names: readonly string[]): string =>
     `${route} holds uncommitted work (${names.join(', ')}) for as long as its WebSocket is open. ` +
     'Do the work in scope.runInScope(), or call `await scope.commit()` after it',
-  hijackedCommit: 'The commit of a hijacked reply failed, so it was answered with an error',
+  hijackedCommit: 'The work of a hijacked reply failed, so it was answered with an error',
 }

@@ -80,7 +80,7 @@ export const SESSION_KINDS = ['cart', 'cartConflict']
 export const SERVERS = ['plain', 'older', 'http2', 'traced', 'sessions']
 
 const PLANNED_LOGS = [
-  /^(The response was broken off|The commit of a hijacked reply failed)/,
+  /^(The response was broken off|The work of a hijacked reply failed)/,
   /^(response terminated with an error|stream closed prematurely)/,
   // A hook begins work, and some clients cut their body short.
   /holds uncommitted work .* while it waits for its body/,

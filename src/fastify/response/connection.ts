@@ -72,8 +72,11 @@ export function wasCutShort(request: FastifyRequest, reply: FastifyReply | undef
 export const BODYLESS: ReadonlySet<string> = new Set(['GET', 'HEAD', 'TRACE'])
 
 /** Whether the request has a body that no parser has read to its end. */
-export function hasUnreadBody({ raw, method, headers, body }: FastifyRequest): boolean {
+export function hasUnreadBody(request: FastifyRequest): boolean {
+  // Node builds the object of headers when it is first read.
+  if (BODYLESS.has(request.method)) return false
+  const { raw, headers, body } = request
   const announced = headers['content-type'] || headers['transfer-encoding'] || Number(headers['content-length'])
   // Node itself drains a reset HTTP/2 request.
-  return Boolean(announced) && !BODYLESS.has(method) && (!raw.readableEnded || (raw.aborted && body === undefined))
+  return Boolean(announced) && (!raw.readableEnded || (raw.aborted && body === undefined))
 }
