@@ -7,14 +7,18 @@ function boxesByModule({ modules, bindings, handlers }: Description): [number, s
   const callers = handlers
     .filter(({ edges }) => edges.length > 0)
     .map((handler) => ({ ...handler, lifetime: 'handler' }))
-  for (const box of [...bindings, ...callers]) groups[box.moduleId]?.[2].push(box)
+  for (const box of [...bindings.filter(({ partOf }) => partOf === undefined), ...callers])
+    groups[box.moduleId]?.[2].push(box)
   return groups.filter(([, , members]) => members.length > 0)
 }
 
-const allEdges = ({ edges, handlers }: Description): EdgeDescription[] => [
-  ...edges,
-  ...handlers.flatMap((handler) => handler.edges),
-]
+/** A binding that is part of another has no box, so its edges are that one's. */
+function allEdges({ bindings, edges, handlers }: Description): EdgeDescription[] {
+  const boxOf = (id: number): number => bindings[id]?.partOf ?? id
+  return [...edges, ...handlers.flatMap((handler) => handler.edges)]
+    .filter(({ from, to }) => from === to || boxOf(from) !== boxOf(to))
+    .map(({ from, to, kind }) => ({ from: boxOf(from), to: boxOf(to), kind }))
+}
 
 /**
  * Mermaid reads markup, Markdown and "direction TB" even inside quotes. So all but plain characters become entities,

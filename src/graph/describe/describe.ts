@@ -8,6 +8,7 @@ import type { Provider } from '../collect/provider.js'
 import { outlivesRequests } from '../lifetimes.js'
 import type { PlanNode } from '../node.js'
 import type { Plan } from '../plan.js'
+import { privateBindings } from './private-bindings.js'
 
 /** One module in a {@link Description}. */
 export interface ModuleDescription {
@@ -32,6 +33,8 @@ export interface BindingDescription {
   readonly async: boolean
   /** For a singleton that boot has made: the milliseconds that this took, without its dependencies. */
   readonly startTime?: number
+  /** For one that `bindTransaction` adds for its own use: the id of the binding in whose box it is drawn. */
+  readonly partOf?: number
 }
 
 /** One dependency in a {@link Description}. */
@@ -64,6 +67,8 @@ export interface RouteDescription {
   /** Ids of the bindings that a request builds, and of the longer-lived ones that those receive. */
   readonly builds: number[]
   readonly uses: number[]
+  /** Ids of the `handlers` that run for it. */
+  readonly handlers: number[]
   /** The modules whose contexts it is in, and so whose `setup` covers it, outermost first. */
   readonly modules: string[]
   /** Those of them that have a `setup`. */
@@ -169,6 +174,7 @@ export function describe(plan: Plan, startTimes: ReadonlyMap<PlanNode, number> =
     }
   })
 
+  const handlerIds = new Map(plan.entries.map((node, index) => [node, bindings.size + index]))
   const isBuilt = (node: PlanNode): boolean => !outlivesRequests(node.lifetime) && node.op.type !== 'supplied'
   const modulesFirst = plan.routes.all.toSorted((a, b) => Number(a.place === undefined) - Number(b.place === undefined))
   const routes = modulesFirst.map(({ method, url, constraints, module, place, nodes, hooks }): RouteDescription => {
@@ -181,6 +187,7 @@ export function describe(plan: Plan, startTimes: ReadonlyMap<PlanNode, number> =
       module: module.name,
       builds: idsOf(reached.filter(isBuilt)),
       uses,
+      handlers: [...new Set(nodes.flatMap((node) => handlerIds.get(node) ?? []))],
       modules: (place?.under ?? []).map(({ name }) => name),
       setups: (place?.setups ?? []).map(({ name }) => name),
       hooks: REQUEST_HOOKS.flatMap((kind) => hooks.filter(({ hook }) => hook === kind)).map((one) => ({
@@ -198,10 +205,15 @@ export function describe(plan: Plan, startTimes: ReadonlyMap<PlanNode, number> =
     mounts: mountsOf(module).map((mount) => ({ prefix: mount.prefix, module: mount.module.name })),
   }))
   const warnings = [...plan.warnings.map(({ message }) => message), ...adviceOn(plan)]
+  const edges = edgesOf(plan.nodes, (node) => idOf(node.provider))
+  const owners = privateBindings([...bindings.values()], edges)
   return {
     modules,
-    bindings: [...bindings.values()],
-    edges: edgesOf(plan.nodes, (node) => idOf(node.provider)),
+    bindings: [...bindings.values()].map((binding) => {
+      const partOf = owners.get(binding.id)
+      return partOf === undefined ? binding : { ...binding, partOf }
+    }),
+    edges,
     handlers,
     routes,
     warnings,
