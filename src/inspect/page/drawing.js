@@ -1,15 +1,11 @@
-// Every name reaches the page through `textContent`, never as markup.
-import { layOut } from './layout.js'
+// Every name reaches the page through `textContent` or an attribute's value, never as markup.
+import { layOut, obstaclesOf, TITLE } from './layout.js'
+import { colourOf, countServices } from './model.js'
+import { pathOf } from './paths.js'
 
 const MARGIN = 16
 const LONGEST_NAME = 48
-
-export function colourOf(lifetime) {
-  if (lifetime.endsWith('singleton')) return 'global'
-  if (lifetime === 'per request' || lifetime === 'per scope') return 'request'
-  if (lifetime === 'transient' || lifetime === 'per resolution') return 'transient'
-  return lifetime.startsWith('per ') ? 'keyed' : 'passive'
-}
+const FONTS = { title: '600 14px', name: '13px', note: '11px' }
 
 function add(parent, tag, attributes = {}, text = '') {
   const element = parent.appendChild(document.createElementNS('http://www.w3.org/2000/svg', tag))
@@ -21,60 +17,96 @@ function add(parent, tag, attributes = {}, text = '') {
 const shorten = (text) => (text.length > LONGEST_NAME ? `${text.slice(0, LONGEST_NAME - 1)}…` : text)
 
 const pen = document.createElement('canvas').getContext('2d')
-pen.font = '13px system-ui, sans-serif'
-const measure = (text) => pen.measureText(shorten(text)).width
-
-/** A curve between the sides of two boxes that face each other. */
-function curve(from, to) {
-  const middle = (box) => [box.x + box.width / 2, box.y + box.height / 2]
-  const [[x1, y1], [x2, y2]] = [middle(from), middle(to)]
-  const apart = Math.abs(x2 - x1) > (from.width + to.width) / 2 + 8
-  if (apart && (from.moduleId === to.moduleId || Math.abs(y2 - y1) < 2 * from.height)) {
-    const side = Math.sign(x2 - x1)
-    const [start, end] = [x1 + (side * from.width) / 2, x2 - (side * to.width) / 2]
-    return `M${start},${y1} C${(start + end) / 2},${y1} ${(start + end) / 2},${y2} ${end},${y2}`
-  }
-  const side = Math.sign(y2 - y1) || 1
-  const [start, end] = [y1 + (side * from.height) / 2, y2 - (side * to.height) / 2]
-  return `M${x1},${start} C${x1},${(start + end) / 2} ${x2},${(start + end) / 2} ${x2},${end}`
+function measure(text, style) {
+  pen.font = `${FONTS[style]} system-ui, sans-serif`
+  return Math.ceil(pen.measureText(shorten(text)).width)
 }
 
-/** Draws the graph, and gives its size and the element of each service and edge. */
-export function draw(svg, description, room) {
-  const { width, height, groups, services } = layOut(description, measure, room - 2 * MARGIN)
+/** A strip that shows how much of a closed module has each lifetime. */
+function drawShares(parent, { nodes, x, y, width, height }) {
+  const colours = nodes.map(colourOf).sort()
+  const step = (width - 20) / colours.length
+  for (const colour of new Set(colours)) {
+    const [first, last] = [colours.indexOf(colour), colours.lastIndexOf(colour)]
+    const place = { x: x + 10 + first * step, y: y + height - 7, width: (last - first + 1) * step, height: 3 }
+    add(parent, 'rect', { class: 'share', 'data-colour': colour, ...place })
+  }
+}
+
+/** The button is all of a closed module, and the title of an open one. */
+function drawModule(parent, frame) {
+  const { module, nodes, isOpen, x, y, width, height } = frame
+  const button = add(parent, 'g', {
+    class: `module ${isOpen ? 'open' : 'closed'}`,
+    tabindex: 0,
+    role: 'button',
+    'aria-expanded': isOpen,
+    'aria-label': `Module ${module.name}, ${countServices(nodes)}`,
+  })
+  add(button, 'title', {}, `${isOpen ? 'Close' : 'Open'} ${module.name}`)
+  add(button, 'rect', { x, y, width, height: isOpen ? TITLE - 4 : height, rx: 8 })
+  add(button, 'path', { class: 'twisty', d: `M${x + 12},${y + 10} ${isOpen ? 'm-1,1 h10 l-5,7z' : 'v10 l7,-5z'}` })
+  add(button, 'text', { class: 'name', x: x + 27, y: y + 20 }, shorten(module.name))
+  if (isOpen) return button
+  add(button, 'text', { class: 'note', x: x + 27, y: y + 34 }, countServices(nodes))
+  drawShares(button, frame)
+  return button
+}
+
+function drawNode(parent, { node, x, y, width, height }) {
+  const button = add(parent, 'g', {
+    class: node.type,
+    tabindex: 0,
+    role: 'button',
+    'aria-label': `${node.name}, ${node.lifetime}`,
+    'data-colour': colourOf(node),
+  })
+  add(button, 'title', {}, node.name)
+  add(button, 'rect', { x, y, width, height, rx: node.type === 'handler' ? 14 : 5 })
+  add(button, 'text', { class: 'name', x: x + 10, y: y + 16 }, shorten(node.name))
+  add(button, 'text', { class: 'note', x: x + 10, y: y + 31 }, shorten(node.lifetime))
+  return button
+}
+
+/** An arrow that is drawn on demand has no shape until its `trace` is called. */
+function drawArrow(parent, arrow, frames, lane) {
+  const element = add(parent, 'path', { class: `edge ${arrow.type}` })
+  const isDeferred = arrow.edges.every(({ kind }) => kind !== 'direct' && kind !== 'all')
+  element.classList.toggle('deferred', isDeferred)
+  element.classList.toggle('on-demand', arrow.onDemand)
+  const nameOf = (box) => (box.node ?? box.module).name
+  add(element, 'title', {}, `${nameOf(arrow.from)} → ${nameOf(arrow.to)}`)
+  const trace = () => {
+    if (!element.hasAttribute('d'))
+      element.setAttribute('d', pathOf(arrow.from, arrow.to, obstaclesOf(arrow, frames), lane))
+  }
+  if (!arrow.onDemand) trace()
+  return { ...arrow, element, trace }
+}
+
+/** Draws the graph. Gives its size, its arrows, the button of each module and node, and each open module's background. */
+export function draw(svg, contents, open, room) {
+  const inner = { width: room.width - 2 * MARGIN, height: room.height - 2 * MARGIN }
+  const { width, height, frames, boxes, arrows } = layOut(contents, open, measure, inner)
   const size = { width: width + 2 * MARGIN, height: height + 2 * MARGIN }
   svg.replaceChildren()
   svg.setAttribute('viewBox', `${-MARGIN} ${-MARGIN} ${size.width} ${size.height}`)
-  svg.classList.toggle('crowded', description.edges.length > 150)
-  const arrow = { id: 'arrow', viewBox: '0 0 8 8', refX: 8, refY: 4, markerWidth: 7, markerHeight: 7, orient: 'auto' }
-  add(add(svg, 'marker', arrow), 'path', { d: 'M0,0 L8,4 L0,8 z' })
+  for (const id of ['arrow', 'arrow-needs', 'arrow-users']) {
+    const shape = { viewBox: '0 0 8 8', refX: 8, refY: 4, markerWidth: 8, markerHeight: 8, orient: 'auto' }
+    add(add(svg, 'marker', { id, markerUnits: 'userSpaceOnUse', ...shape }), 'path', { d: 'M0,0 L8,4 L0,8 z' })
+  }
 
-  for (const { name, x, y, width, height } of groups) {
-    const group = add(svg, 'g', { class: 'module' })
-    add(group, 'rect', { x, y, width, height, rx: 8 })
-    add(group, 'text', { x: x + 14, y: y + 22 }, shorten(name))
+  const backgrounds = new Map()
+  for (const { module, x, y, width, height } of frames.filter(({ isOpen }) => isOpen))
+    backgrounds.set(module, add(svg, 'rect', { class: 'frame', x, y, width, height, rx: 8 }))
+  const drawn = arrows.map((arrow, index) => drawArrow(svg, arrow, frames, index))
+  // In reading order, which is also that of the Tab key.
+  const byPlace = (a, b) => a.y - b.y || a.x - b.x
+  const buttons = new Map()
+  for (const frame of frames.toSorted(byPlace)) {
+    buttons.set(frame.module, drawModule(svg, frame))
+    for (const box of boxes.filter(({ node }) => node.module === frame.module).sort(byPlace))
+      buttons.set(box.node, drawNode(svg, box))
   }
-  const edges = description.edges.map((edge) => {
-    const [from, to] = [services.get(edge.from), services.get(edge.to)]
-    const element = add(svg, 'path', { class: 'edge', d: curve(from, to) })
-    element.classList.toggle('deferred', edge.kind !== 'direct' && edge.kind !== 'all')
-    element.classList.toggle('across', from.moduleId !== to.moduleId)
-    return { ...edge, element }
-  })
-  const boxes = new Map()
-  for (const { id, name, lifetime, x, y, width, height } of services.values()) {
-    const box = add(svg, 'g', {
-      class: 'service',
-      tabindex: 0,
-      role: 'button',
-      'data-id': id,
-      'data-colour': colourOf(lifetime),
-    })
-    add(box, 'title', {}, name)
-    add(box, 'rect', { x, y, width, height, rx: 5 })
-    add(box, 'text', { class: 'name', x: x + 10, y: y + 17 }, shorten(name))
-    add(box, 'text', { class: 'lifetime', x: x + 10, y: y + 32 }, shorten(lifetime))
-    boxes.set(id, box)
-  }
-  return { ...size, boxes, edges }
+  return { ...size, buttons, backgrounds, arrows: drawn }
 }

@@ -1,78 +1,132 @@
-// Lays out each module on its own, then the modules. One layout of everything is slow and tangled in a large graph.
-import { Graph, layout } from './dagre.js'
+// Lays out each open module on its own, then the modules. One layout of everything is slow and tangled in a large graph.
+import { inLayers, inRows, packed } from './arrange.js'
+import { countServices, reachable } from './model.js'
 
-const PADDING = 14
-const TITLE = 24
-const HEIGHT = 40
-const GAP = 22
+/** Below this scale, names are too small to read. "Fit" stops here, and the picture scrolls instead. */
+export const LEGIBLE = 0.8
+export const TITLE = 30
+const PADDING = 12
+const NODE_HEIGHT = 38
+const CLOSED_HEIGHT = 46
+/** dagre takes seconds beyond this many boxes and links, and its result would fit no screen. */
+const MOST_TO_LAYER = 250
+/** Beyond this many arrows between modules, they are summed up. */
+const MOST_ARROWS = 30
 
-/** Gives each box an `x` and `y` for its top left corner, and returns the size of the whole. */
-function arrange(boxes, links, options) {
-  const graph = new Graph().setGraph({ nodesep: 12, ranksep: 36, rankdir: 'LR', ...options })
-  const places = new Map(boxes.map(({ id, width, height }) => [id, { width, height }]))
-  for (const [id, place] of places) graph.setNode(String(id), place)
-  for (const { from, to } of links) if (from !== to) graph.setEdge(String(from), String(to), {})
-  layout(graph)
-  for (const box of boxes) {
-    const { x, y } = places.get(box.id)
-    Object.assign(box, { x: x - box.width / 2, y: y - box.height / 2 })
+/** One link for each pair of boxes, with the edges that it stands for. */
+function linksOf(edges, boxOf) {
+  const links = new Map()
+  for (const edge of edges) {
+    const [from, to] = [boxOf(edge.from), boxOf(edge.to)]
+    if (!links.has(from)) links.set(from, new Map())
+    if (!links.get(from).has(to)) links.get(from).set(to, { from, to, edges: [] })
+    links.get(from).get(to).edges.push(edge)
   }
-  return sizeOf(boxes)
+  return [...links.values()].flatMap((targets) => [...targets.values()])
 }
 
-const sizeOf = (boxes) => ({
-  width: Math.max(0, ...boxes.map((box) => box.x + box.width)),
-  height: Math.max(0, ...boxes.map((box) => box.y + box.height)),
-})
-
-/** Fills rows from left to right, so that a large graph scrolls down only. */
-function shelve(boxes, limit, gap) {
-  let [x, y, bottom] = [0, 0, 0]
-  for (const box of boxes) {
-    if (x > 0 && x + box.width > limit) [x, y] = [0, bottom + gap]
-    Object.assign(box, { x, y })
-    x += box.width + gap
-    bottom = Math.max(bottom, y + box.height)
-  }
-  return sizeOf(boxes)
-}
-
-/** `measure` gives the width of a text; `room` is the width that there is to draw in. */
-export function layOut({ modules, bindings, edges }, measure, room) {
-  const services = new Map()
-  for (const binding of bindings) {
-    const width = Math.max(measure(binding.name), measure(binding.lifetime) * 0.9) + 20
-    services.set(binding.id, { ...binding, width, height: HEIGHT })
-  }
-  const homeOf = (id) => services.get(id).moduleId
-  const groups = modules.flatMap(({ id, name }) => {
-    const members = [...services.values()].filter((service) => service.moduleId === id)
-    if (members.length === 0) return []
-    const inner = edges.filter(({ from, to }) => homeOf(from) === id && homeOf(to) === id)
-    const limit = room - 2 * PADDING
-    // dagre needs minutes for thousands of edges, and a long chain comes out wider than any screen.
-    const layered = inner.length < 600 ? arrange(members, inner) : undefined
-    const fits = layered !== undefined && layered.width <= limit && layered.height <= room
-    const size = fits
-      ? layered
-      : shelve(
-          members.toSorted((a, b) => a.x - b.x || 0),
-          limit,
-          12,
-        )
-    const width = Math.max(size.width, measure(name) + 10) + 2 * PADDING
-    return { id, name, members, width, height: size.height + 2 * PADDING + TITLE }
+/** Leaves out each link whose ends a longer path joins too. */
+function withoutShortcuts(boxes, links) {
+  const targets = new Map(boxes.map((box) => [box, new Set()]))
+  for (const { from, to } of links) targets.get(from).add(to)
+  return links.filter(({ from, to }) => {
+    targets.get(from).delete(to)
+    return !reachable([from], (box) => targets.get(box)).has(to) && targets.get(from).add(to)
   })
+}
 
-  const across = edges.map(({ from, to }) => ({ from: homeOf(from), to: homeOf(to) }))
-  const layered =
-    groups.length > 0 && groups.length <= 12
-      ? arrange(groups, across, { rankdir: 'TB', nodesep: GAP, ranksep: GAP })
-      : undefined
-  const size = layered !== undefined && layered.width <= room ? layered : shelve(groups.toReversed(), room, GAP)
-  for (const group of groups) {
-    for (const member of group.members)
-      Object.assign(member, { x: member.x + group.x + PADDING, y: member.y + group.y + PADDING + TITLE })
+function arrangeNodes(boxes, links, limit) {
+  if (boxes.length + links.length <= MOST_TO_LAYER) {
+    for (const rankdir of ['LR', 'TB']) {
+      const layers = inLayers(boxes, links, { rankdir, nodesep: 16, ranksep: 34 })
+      if (layers.width <= limit && layers.height <= limit) return layers
+    }
   }
-  return { ...size, groups, services }
+  return inRows(boxes, links, limit, 20)
+}
+
+/** The tidiest arrangement that can be read whole; failing that, one that scrolls down only. */
+function arrangeModules(frames, links, room) {
+  const limit = room.width / LEGIBLE
+  const fits = ({ width, height }) => width <= limit && height <= room.height / LEGIBLE
+  const anyOpen = frames.some(({ isOpen }) => isOpen)
+  if (frames.length + links.length > MOST_TO_LAYER) return inRows(frames, links, room.width, 28)
+  const down = inLayers(frames, links, { rankdir: 'TB', nodesep: 28, ranksep: anyOpen ? 36 : 28 })
+  if (fits(down)) return down
+  const others = [
+    anyOpen
+      ? packed(frames, links, room.width, 28)
+      : inLayers(frames, links, { rankdir: 'LR', nodesep: 20, ranksep: 36 }),
+    packed(frames, links, limit, 28),
+  ]
+  if (!anyOpen) return others.find(fits) ?? inRows(frames, links, room.width, 36)
+  return others.find(fits) ?? (down.width <= limit ? down : others[1])
+}
+
+function moveTo({ places }, left, top) {
+  for (const [box, { x, y }] of places) Object.assign(box, { x: x + left, y: y + top })
+}
+
+/** What an arrow must go around: other modules, and in the modules of its ends, the title and the other boxes. */
+export function obstaclesOf({ from, to, type }, frames) {
+  return frames.flatMap((frame) => {
+    if (frame === from || frame === to) return []
+    if (frame.module !== from.node?.module && frame.module !== to.node?.module) return type === 'within' ? [] : frame
+    const title = { x: frame.x + 8, y: frame.y + 8, width: frame.titleWidth - 20, height: 14 }
+    return [title, ...frame.inside.places.keys()].filter((box) => box !== from && box !== to)
+  })
+}
+
+/**
+ * Gives a frame for each module of `contents`, a box for each node of the open ones, and the arrows. An arrow that is
+ * `onDemand` is drawn only for the selection. `measure` gives the width of a text.
+ */
+export function layOut(contents, open, measure, room) {
+  const shown = new Set([...contents.values()].flat())
+  const edges = [...shown].flatMap(({ needs }) => needs).filter(({ to }) => shown.has(to))
+  const boxes = new Map()
+  const frames = new Map()
+  for (const [module, nodes] of contents) {
+    const titleWidth = measure(module.name, 'title') + 42
+    const frame = { module, nodes, titleWidth, isOpen: open.has(module), links: [] }
+    frames.set(module, frame)
+    if (!frame.isOpen) {
+      const width = Math.max(titleWidth, measure(countServices(nodes), 'note') + 42)
+      Object.assign(frame, { width, height: CLOSED_HEIGHT })
+      continue
+    }
+    for (const node of nodes) {
+      const width = Math.max(measure(node.name, 'name'), measure(node.lifetime, 'note')) + 20
+      boxes.set(node, { node, width, height: NODE_HEIGHT })
+    }
+    const boxOf = (node) => boxes.get(node)
+    const inner = edges.filter(({ from, to }) => from.module === module && to.module === module)
+    frame.links = linksOf(inner, boxOf)
+    frame.inside = arrangeNodes(nodes.map(boxOf), frame.links, room.width - 2 * PADDING)
+    frame.width = Math.max(frame.inside.width + 2 * PADDING, titleWidth)
+    frame.height = frame.inside.height + TITLE + PADDING
+  }
+
+  const across = edges.filter(({ from, to }) => from.module !== to.module)
+  const moduleLinks = linksOf(across, (node) => frames.get(node.module))
+  const nodeLinks = linksOf(across, (node) => boxes.get(node) ?? frames.get(node.module))
+  const isSummed = nodeLinks.length > MOST_ARROWS
+  const all = [...frames.values()]
+  const mainLinks = moduleLinks.length > MOST_ARROWS ? withoutShortcuts(all, moduleLinks) : moduleLinks
+  const whole = arrangeModules(all, mainLinks, room)
+  moveTo(whole, 0, 0)
+  for (const { inside, x, y } of all) if (inside) moveTo(inside, x + PADDING, y + TITLE)
+
+  const isMain = new Set(mainLinks)
+  const joinsFrames = ({ from, to }) => !from.node && !to.node
+  const arrows = [
+    ...moduleLinks
+      .filter(({ from, to }) => isSummed || (!from.isOpen && !to.isOpen))
+      .map((link) => ({ ...link, type: 'modules', onDemand: !isMain.has(link) })),
+    ...nodeLinks.filter((link) => !joinsFrames(link)).map((link) => ({ ...link, type: 'across', onDemand: isSummed })),
+    ...all.flatMap(({ links }) =>
+      links.map((link) => ({ ...link, type: 'within', onDemand: links.length > MOST_TO_LAYER })),
+    ),
+  ]
+  return { width: whole.width, height: whole.height, frames: all, boxes: [...boxes.values()], arrows }
 }

@@ -1,18 +1,13 @@
-import { colourOf, draw } from './drawing.js'
+// Each action changes the address, and the page is then drawn from the address. So links, reload and Back all work alike.
+import { addressOf, readAddress } from './address.js'
+import { draw } from './drawing.js'
+import { highlight } from './highlight.js'
+import { LEGIBLE } from './layout.js'
+import { contentsOf, modelOf, search } from './model.js'
+import { detailsOf, legendOf } from './panel.js'
 
 const byId = (id) => document.getElementById(id)
-const [canvas, svg, search, routePicker] = ['canvas', 'graph', 'search', 'route'].map(byId)
-
-function element(tag, text, ...children) {
-  const made = Object.assign(document.createElement(tag), { textContent: text })
-  made.append(...children)
-  return made
-}
-
-const section = (title, items) =>
-  items.length === 0 ? [] : [element('h2', title), element('ul', '', ...items.map((item) => element('li', '', item)))]
-
-const hookText = ({ hook, name, module }) => `${hook}: ${name}${module === undefined ? '' : ` (module ${module})`}`
+const [canvas, svg, searchBox, routePicker, details] = ['canvas', 'graph', 'search', 'route', 'details'].map(byId)
 
 async function load(file) {
   const response = await fetch(file)
@@ -27,124 +22,133 @@ async function countScopes() {
   setTimeout(countScopes, 1000)
 }
 
-function start(description) {
-  const bindings = new Map(description.bindings.map((binding) => [binding.id, binding]))
+function start(model) {
+  let view
+  let found
   let drawing
+  /** The part of the address that `drawing` was laid out for. */
+  let drawnFor
   let scale = 1
-  let chosen
+
+  const room = () => ({ width: canvas.clientWidth, height: canvas.clientHeight })
+  const ownerIn = (elements, target) => [...elements].find(([, element]) => element.contains(target))?.[0]
 
   function zoom(to) {
     scale = Math.min(Math.max(to, 0.1), 3)
-    svg.setAttribute('width', drawing.width * scale)
-    svg.setAttribute('height', drawing.height * scale)
+    svg.setAttribute('width', Math.floor(drawing.width * scale))
+    svg.setAttribute('height', Math.floor(drawing.height * scale))
   }
 
-  function choose(id) {
-    chosen = id
-    highlight()
-    drawing.boxes.get(id)?.scrollIntoView({ block: 'nearest', inline: 'nearest' })
+  /** Shows everything if it can be read that way, and else the whole width. */
+  function fit() {
+    const [across, down] = [room().width / drawing.width, room().height / drawing.height]
+    zoom(Math.max(LEGIBLE, Math.min(across, down >= LEGIBLE ? down : 1, 1.2)))
   }
 
-  function link(id, note = '') {
-    const button = element('button', `${bindings.get(id).name}${note}`)
-    button.addEventListener('click', () => choose(id))
-    return button
+  /** In a new drawing, the module goes to the middle, between those that use it and those that it needs. */
+  function reveal(item, isNew) {
+    const module = item?.module ?? item
+    const button = drawing.buttons.get(item) ?? drawing.buttons.get(module)
+    if (isNew) (drawing.backgrounds.get(module) ?? button)?.scrollIntoView({ block: 'center', inline: 'center' })
+    button?.scrollIntoView({ block: 'nearest', inline: 'nearest' })
   }
 
-  function detailsOfChosen() {
-    const { name, lifetime, module, source, async, startTime } = bindings.get(chosen)
-    const links = (here, there) =>
-      description.edges
-        .filter((edge) => edge[here] === chosen)
-        .map((edge) => link(edge[there], edge.kind === 'direct' ? '' : ` (${edge.kind})`))
-    const facts = [lifetime, `module ${module}`, source, ...(async ? ['asynchronous'] : [])]
-    if (startTime !== undefined) facts.push(`started in ${startTime} ms`)
-    return [
-      element('h2', name),
-      element('p', [...new Set(facts)].join(', ')),
-      ...section('Needs', links('from', 'to')),
-      ...section('Needed by', links('to', 'from')),
-    ]
-  }
-
-  function highlight() {
-    const query = search.value.trim().toLowerCase()
-    const matches = ({ name, module }) => query !== '' && `${name}\n${module}`.toLowerCase().includes(query)
-    const found = new Set([...drawing.boxes.keys()].filter((id) => matches(bindings.get(id))))
-    const route = description.routes[routePicker.value]
-    const touching = drawing.edges.filter(({ from, to }) => from === chosen || to === chosen)
-    const near = new Set([chosen, ...touching.flatMap(({ from, to }) => [from, to])])
-    for (const [id, box] of drawing.boxes) {
-      box.classList.toggle('chosen', id === chosen)
-      box.classList.toggle('found', found.has(id))
-      box.classList.toggle('faded', chosen === undefined ? query !== '' && !found.has(id) : !near.has(id))
-    }
-    for (const edge of drawing.edges) {
-      edge.element.classList.toggle('lit', touching.includes(edge))
-      edge.element.classList.toggle('faded', (chosen !== undefined || query !== '') && !touching.includes(edge))
-    }
-
-    const whole = route
-      ? `Builds ${route.builds.length}, uses ${route.uses.length} that outlive it`
-      : `Services: ${bindings.size}, modules: ${description.modules.length}`
-    byId('summary').textContent = query === '' ? whole : `Found: ${found.size}`
-    const links = (ids) => [...ids].map((id) => link(id))
-    const listed =
-      query === '' && route
-        ? [
-            ...section('Under modules', route.modules),
-            ...section('Hooks', route.hooks.map(hookText)),
-            ...section('Builds', links(route.builds)),
-            ...section('Uses', links(route.uses)),
-          ]
-        : section('Matches', links(found))
-    byId('details').replaceChildren(...(chosen === undefined ? listed : detailsOfChosen()))
-    return found
-  }
-
-  /** With a route picked, only what a request to it touches is drawn. */
   function redraw() {
-    const route = description.routes[routePicker.value]
-    const shown = new Set(route ? [...route.builds, ...route.uses] : bindings.keys())
-    const edges = description.edges.filter(({ from, to }) => shown.has(from) && shown.has(to))
-    drawing = draw(
-      svg,
-      { ...description, bindings: [...shown].map((id) => bindings.get(id)), edges },
-      canvas.clientWidth - 16,
-    )
-    zoom(1)
-    choose(undefined)
+    const focused = drawing && ownerIn(drawing.buttons, document.activeElement)
+    drawing = draw(svg, contentsOf(model, view.route), view.open, room())
+    byId('empty').hidden = drawing.buttons.size > 0
+    byId('summed').hidden = !drawing.arrows.some(({ onDemand }) => onDemand)
+    fit()
+    drawing.buttons.get(focused)?.focus()
   }
 
-  routePicker.append(...description.routes.map(({ method, url }, index) => new Option(`${method} ${url}`, index)))
-  for (const lifetime of new Set(description.bindings.map((binding) => binding.lifetime).sort())) {
-    byId('legend').appendChild(element('li', lifetime)).dataset.colour = colourOf(lifetime)
+  function hrefOf(item) {
+    if (item.type === undefined) return addressOf(model, { route: item })
+    const module = item.module ?? item
+    const inView = !view.route || (item.nodes ?? [item]).some((node) => view.route.nodes.has(node))
+    const kept = inView ? view : readAddress(model, '')
+    return addressOf(model, { ...kept, selected: item, open: new Set([...kept.open, module]) })
   }
-  byId('warnings').append(...section('Warnings', description.warnings))
 
-  const pick = ({ target }) => {
-    const box = target.closest('.service')
-    choose(box ? Number(box.dataset.id) : undefined)
+  function show() {
+    view = readAddress(model, location.hash)
+    found = search(model, view.find)
+    searchBox.value = view.find
+    routePicker.value = view.route?.key ?? ''
+    document.title = [(view.selected ?? view.route)?.name, 'fastify-scopes inspector'].filter(Boolean).join(' · ')
+    byId('notice').textContent = view.missing.map((name) => `${name} is not in this application.`).join(' ')
+    const hadFocus = details.contains(document.activeElement)
+    details.replaceChildren(...detailsOf(model, view, found, hrefOf))
+    details.parentElement.scrollTop = 0
+    if (hadFocus) details.focus()
+    const wanted = addressOf(model, { route: view.route, open: view.open })
+    if (wanted !== drawnFor) redraw()
+    highlight(drawing, { selected: view.selected, found })
+    reveal(view.selected ?? [...(found ?? [])][0], wanted !== drawnFor)
+    drawnFor = wanted
   }
-  canvas.addEventListener('click', pick)
-  canvas.addEventListener('keydown', (event) => event.key === 'Enter' && pick(event))
-  routePicker.addEventListener('change', redraw)
-  search.addEventListener('input', () => {
-    chosen = undefined
-    const [first] = highlight()
-    drawing.boxes.get(first)?.scrollIntoView({ block: 'center', inline: 'nearest' })
+
+  function go(changes, how = 'pushState') {
+    const address = addressOf(model, { ...view, ...changes })
+    if (address !== (location.hash || '#')) history[how](null, '', address)
+    show()
+  }
+
+  function activate(target) {
+    const item = ownerIn(drawing.buttons, target)
+    if (item?.type !== 'module') return go({ selected: item ?? ownerIn(drawing.backgrounds, target) })
+    const open = new Set(view.open)
+    if (!open.delete(item)) open.add(item)
+    go({ open, selected: open.has(item) ? item : undefined })
+  }
+
+  function point({ type, target }) {
+    const pointed = type === 'pointerleave' || type === 'focusout' ? undefined : ownerIn(drawing.buttons, target)
+    highlight(drawing, { selected: view.selected, pointed, found })
+  }
+
+  routePicker.append(...model.routes.map(({ key }) => new Option(key, key)))
+  byId('lifetimes').append(...legendOf(model))
+  show()
+
+  addEventListener('hashchange', show)
+  addEventListener('keydown', ({ key }) => key === 'Escape' && go({ selected: undefined, find: '' }))
+  let resizing
+  addEventListener('resize', () => {
+    clearTimeout(resizing)
+    resizing = setTimeout(() => {
+      redraw()
+      highlight(drawing, { selected: view.selected, found })
+    }, 150)
   })
-  byId('in').addEventListener('click', () => zoom(scale * 1.25))
-  byId('out').addEventListener('click', () => zoom(scale / 1.25))
-  byId('fit').addEventListener('click', () =>
-    zoom(Math.min(canvas.clientWidth / drawing.width, canvas.clientHeight / drawing.height, 1.5) * 0.99),
+  canvas.addEventListener('click', ({ target }) => activate(target))
+  svg.addEventListener('keydown', (event) => {
+    if (event.key !== 'Enter' && event.key !== ' ') return
+    event.preventDefault()
+    activate(event.target)
+  })
+  for (const type of ['pointerover', 'pointerleave', 'focusin', 'focusout']) canvas.addEventListener(type, point)
+  routePicker.addEventListener('change', () => {
+    const route = model.routes.find(({ key }) => key === routePicker.value)
+    go({ route, selected: undefined, open: undefined, find: '' })
+  })
+  // A search is one step in the history, however many keys it takes.
+  searchBox.addEventListener('input', () =>
+    go({ find: searchBox.value, selected: undefined }, view.find && !view.selected ? 'replaceState' : 'pushState'),
   )
-  redraw()
+  const actions = {
+    'open-all': () => go({ open: new Set(contentsOf(model, view.route).keys()) }),
+    'close-all': () => go({ open: new Set(), selected: undefined }),
+    in: () => zoom(scale * 1.25),
+    out: () => zoom(scale / 1.25),
+    fit,
+  }
+  for (const [id, action] of Object.entries(actions)) byId(id).addEventListener('click', action)
 }
 
 countScopes()
 load('graph.json')
-  .then(start)
+  .then((description) => start(modelOf(description)))
   .catch((error) => {
-    byId('summary').textContent = `The graph could not be drawn: ${error.message}`
+    byId('notice').textContent = `The graph could not be drawn: ${error.message}`
   })
