@@ -90,7 +90,10 @@ export async function importFolder(folder: string | URL): Promise<object[]> {
   const namespaces: object[] = []
   for (const file of files) {
     const path = join(root, file)
-    namespaces.push(await import(pathToFileURL(path).href).catch(failed(path)))
+    // The files are found at run time, so a bundler must leave this import as it is.
+    namespaces.push(
+      await import(/* webpackIgnore: true */ /* @vite-ignore */ pathToFileURL(path).href).catch(failed(path)),
+    )
   }
   return namespaces
 }

@@ -46,8 +46,8 @@ function finish(scope: ScopeState): void {
   else if (parent !== undefined) parent.newestChild = older
   scope.older = undefined
   scope.newer = undefined
-  const dropped = work?.ended()
-  if (work?.isUnknown) reportUnknown(scope, work, dropped ?? [])
+  if (work?.isUnknown) reportUnknown(scope, work)
+  work?.ended()
   if (details !== undefined) closeDetails(details)
   if (finished.hasSubscribers) publish(finished, scope, { error: work?.error })
 }
@@ -128,6 +128,8 @@ async function untilFree(scope: ScopeState): Promise<void> {
 }
 
 async function unwindAfterOthers(scope: ScopeState, report: FailureHandler): Promise<void> {
+  catchUpWithAnswer(scope)
+  noteLeftOut(scope)
   if (scope.work?.isBusy) await untilFree(scope)
   const failures: Failure[] = []
   // A keyed scope opens after the request that first uses it, and must end after it too.
@@ -144,17 +146,11 @@ async function unwindAfterOthers(scope: ScopeState, report: FailureHandler): Pro
 
 function unwindAll(scope: ScopeState, report: FailureHandler): Promise<void> | undefined {
   const { work } = scope
-  if (work?.hasNotes || work?.hasDue || work?.hasWaiters) {
-    catchUpWithAnswer(scope)
-    noteLeftOut(scope, work)
-  }
-  const alone =
+  const isPlain =
     scope.newestChild === undefined &&
-    (work === undefined || !(work.isBusy || hasUndoable(scope))) &&
+    (work === undefined || (work.isSettled && !hasUndoable(scope))) &&
     scope.details?.persisted?.needsRevert !== true
-  if (!alone) return unwindAfterOthers(scope, report)
-  reportLeftOut(scope)
-  return unwind(scope, scope.tracked, undefined, report)
+  return isPlain ? unwind(scope, scope.tracked, undefined, report) : unwindAfterOthers(scope, report)
 }
 
 const unwindAsItself = (scope: ScopeState, report: FailureHandler): Promise<void> | undefined =>

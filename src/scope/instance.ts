@@ -122,7 +122,7 @@ export class Instance<Owner> {
     const { lender, cleanup } = this
     const { onRollback } = cleanup.callbacks
     this.state = this.state.rolledBack
-    return callAll(lender ? [...onRollback, () => lender.rollBack(reason)] : onRollback, this.value, reason)
+    return callAll(lender ? [...onRollback, lender.rollBack.bind(lender, reason)] : onRollback, this.value, reason)
   }
 
   dispose(aborted: boolean, error: unknown): unknown {
@@ -135,7 +135,7 @@ export class Instance<Owner> {
     let outcome = committed ? COMMITTED : UNEVENTFUL
     if (state === INSTANCE.unknown) outcome = { committed, aborted, error, unknown: true }
     else if (aborted || error !== undefined) outcome = { committed, aborted, error }
-    return callAll(lender ? [...onDestroy, () => lender.close(error)] : onDestroy, value, outcome)
+    return callAll(lender ? [...onDestroy, lender.close.bind(lender, error)] : onDestroy, value, outcome)
   }
 
   private async commitInTurn(stored: (owner: Owner) => void): Promise<void> {

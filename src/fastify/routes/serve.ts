@@ -23,7 +23,8 @@ function controllerHandler(container: RootContainer, module: Module, route: Rout
   }
   const callWithOwn: Use = (values, self, args) =>
     call((values as unknown[])[0], self, args.toSpliced(2, 0, ...(values as unknown[]).slice(1)))
-  let entry: Entry | undefined
+  // webpack 5.114.1's minifier takes a variable with no initial value for undefined here, and drops the assignment.
+  let entry: Entry | null = null
   const entryIn = (): Entry => {
     entry ??= container.compiler.entry(node)
     return entry

@@ -6,10 +6,9 @@ import { ownHost, type ScopeState, type ScopeWork, type TrackedInstance, workOf 
 import { startAfterCommit, startIfSucceeded } from './after-commit.js'
 import {
   catchUpWithAnswer,
-  findWork,
+  failedWorkOf,
   followersOf,
   hasDue,
-  isFailed,
   isUncommitted,
   refusalOf,
   uncommittedNames,
@@ -103,9 +102,10 @@ function markCommitted(instance: TrackedInstance): void {
 function commitDue(scope: ScopeState, listener: CommitListener): Promise<void> | undefined {
   const work = workOf(scope)
   for (;;) {
-    const followers = scope.newestChild && followersOf(scope).filter(hasDue)
-    if (followers?.length) return commitBehind(scope, () => commitFollowers(followers), listener)
-    const failed = work.hasDue ? findWork(scope, isFailed) : undefined
+    if (scope.newestChild !== undefined && followersOf(scope).some(hasDue))
+      return commitBehind(scope, commitFollowers, listener)
+    if (!work.hasDue) return succeed(scope, work, listener)
+    const failed = failedWorkOf(scope)
     if (failed !== undefined) return fail(scope, refusalOf(scope, failed), listener)
     const instance = work.takeDue()
     if (instance === undefined) return succeed(scope, work, listener)
@@ -134,16 +134,22 @@ function instanceFailed(this: TrackedInstance, listener: CommitListener, error: 
 }
 
 /** Runs what must come before the scope's own instances, then commits those. */
-function commitBehind(scope: ScopeState, earlier: () => Promise<void>, listener: CommitListener): Promise<void> {
-  return earlier().then(
+function commitBehind(
+  scope: ScopeState,
+  earlier: (scope: ScopeState) => Promise<void>,
+  listener: CommitListener,
+): Promise<void> {
+  return earlier(scope).then(
     () => commitDue(scope, listener),
     (error: unknown) => fail(scope, error, listener),
   )
 }
 
-async function commitFollowers(followers: readonly ScopeState[]): Promise<void> {
-  for (const follower of followers) if (follower.open) await commit(follower, WITH_PARENT)
+async function commitFollowers(scope: ScopeState): Promise<void> {
+  for (const follower of followersOf(scope).filter(hasDue)) if (follower.open) await commit(follower, WITH_PARENT)
 }
+
+const saveState = ({ details }: ScopeState): Promise<void> => details?.persisted?.save() ?? DONE
 
 function refuse(scope: ScopeState, failed: ScopeWork | undefined, listener: CommitListener): Promise<void> {
   const reason = failed === undefined ? scope.endedError('commit()') : refusalOf(scope, failed)
@@ -152,10 +158,9 @@ function refuse(scope: ScopeState, failed: ScopeWork | undefined, listener: Comm
 }
 
 function commitLocked(scope: ScopeState, listener: CommitListener): Promise<void> | undefined {
-  const failed = findWork(scope, isFailed)
+  const failed = failedWorkOf(scope)
   if (failed !== undefined || (!scope.open && isUncommitted(scope))) return refuse(scope, failed, listener)
-  const persisted = scope.details?.persisted
-  return persisted === undefined ? commitDue(scope, listener) : commitBehind(scope, () => persisted.save(), listener)
+  return scope.details?.persisted === undefined ? commitDue(scope, listener) : commitBehind(scope, saveState, listener)
 }
 
 /** Commits what is due, once no other commit or rollback is running. There is no promise if nothing had to wait. */

@@ -14,6 +14,12 @@ export function findWork(scope: ScopeState, test: (work: ScopeWork) => boolean):
 
 export const isFailed = (work: ScopeWork): boolean => work.isFailed
 
+/** The work whose failure keeps this scope from committing, if any. */
+export function failedWorkOf(scope: ScopeState): ScopeWork | undefined {
+  if (scope !== scope.unit) return findWork(scope, isFailed)
+  return scope.work?.isFailed ? scope.work : undefined
+}
+
 export const isUnknown = (work: ScopeWork): boolean => work.isUnknown
 
 /** An error response raises no event while there is nothing to commit, so the request is asked. */
@@ -33,7 +39,7 @@ export const hasSucceeded = (unit: ScopeState): boolean =>
 
 export function statusOf(scope: ScopeState): Scope['status'] {
   const { unit = scope } = scope
-  if (findWork(scope, isFailed) !== undefined || ownHost(unit)?.hasAnsweredError) return 'failed'
+  if (failedWorkOf(scope) !== undefined || ownHost(unit)?.hasAnsweredError) return 'failed'
   if (hasSucceeded(unit)) return scope.work?.isBusy ? 'open' : 'succeeded'
   if (unit.open) return 'open'
   return unit.work?.isAccepted ? 'succeeded' : 'failed'

@@ -4,7 +4,7 @@ import { followsConsumer } from '../../graph/lifetimes.js'
 import type { PlanNode } from '../../graph/node.js'
 import { lateBindingsOf, sharedBindingsOf } from '../../graph/reach.js'
 import { type ScopeState, type ScopeWork, workOf } from '../state.js'
-import { findWork, hasSucceeded, isFailed, uncommittedNames } from './status.js'
+import { failedWorkOf, hasSucceeded, uncommittedNames } from './status.js'
 
 export function labelOf({ unit }: ScopeState): string {
   if (unit?.parent?.unit === undefined) return unit?.host?.label ?? 'A job'
@@ -52,7 +52,7 @@ function report(scope: ScopeState, names: Iterable<string>, text: (names: readon
 
 /** Logs what a `commit()` by hand is probably meant to store, and cannot. */
 export function checkCommitByHand(scope: ScopeState, work: ScopeWork): void {
-  if (findWork(scope, isFailed) !== undefined) return
+  if (failedWorkOf(scope) !== undefined) return
   const storesNothing = uncommittedNames(scope).length === 0
   const late = work.uncommitted.filter(({ stores }) => stores).map(({ cleanup }) => lateBindingsOf(cleanup.node))
   // Code may have kept an instance and need not resolve it again, or an `onCommit` may be about to resolve it.
@@ -68,15 +68,15 @@ export function checkCommitByHand(scope: ScopeState, work: ScopeWork): void {
 /** Logs what a `fail()` on a nested scope is probably meant to roll back, and cannot. */
 export function checkFail(scope: ScopeState): void {
   const { work } = scope
-  if (!work?.hasNotes || work.hasDue || findWork(scope, isFailed) !== undefined) return
+  if (!work?.hasNotes || work.hasDue || failedWorkOf(scope) !== undefined) return
   report(scope, usedOutside(scope, work), workLogs.failedOutside)
 }
 
 /** Notes what a nested scope is about to roll back although nothing has failed. */
-export function noteLeftOut(scope: ScopeState, work: ScopeWork): void {
-  const { unit } = scope
-  if (unit === undefined || unit === scope || findWork(scope, isFailed) !== undefined) return
-  for (const { cleanup } of work.uncommitted) workOf(unit).notes.leftOut.add(cleanup.name)
+export function noteLeftOut(scope: ScopeState): void {
+  const { unit, work } = scope
+  if (unit === undefined || unit === scope || failedWorkOf(scope) !== undefined) return
+  for (const { cleanup } of work?.uncommitted ?? []) workOf(unit).notes.leftOut.add(cleanup.name)
 }
 
 /** Logs what the nested scopes of a success have left out. */
@@ -86,8 +86,9 @@ export function reportLeftOut(scope: ScopeState): void {
   report(scope, work.notes.leftOut, (names) => workLogs.leftInNestedScope(labelOf(scope), names))
 }
 
-/** Logs what was not done since an outcome is unknown. `dropped` are the `afterCommit` callbacks. */
-export function reportUnknown(scope: ScopeState, work: ScopeWork, dropped: readonly { fn: () => unknown }[]): void {
+/** Logs what was not done since an outcome is unknown. */
+export function reportUnknown(scope: ScopeState, work: ScopeWork): void {
+  const dropped = work.takeCallbacks()
   const undone = [...work.notes.undone, ...dropped.map(({ fn }, index) => workLogs.callback(fn.name, index + 1))]
   scope.logger.error({ err: work.error, undone }, workLogs.unknown(labelOf(scope), undone))
 }

@@ -138,6 +138,11 @@ export class Work<Owner> {
     return this.isLocked
   }
 
+  /** Nothing is running, due or waiting, and there is nothing to report. */
+  get isSettled(): boolean {
+    return !this.isLocked && !this.hasDue && !this.hasWaiters && this.ownNotes === undefined
+  }
+
   get hasNotes(): boolean {
     return this.ownNotes !== undefined
   }
@@ -194,12 +199,12 @@ export class Work<Owner> {
     this.state = this.state.doomed
   }
 
-  /** Its scope has ended. Gives the callbacks that never ran. */
-  ended(): readonly Callback<Owner>[] {
+  /** Its scope has ended. */
+  ended(): void {
     if (this.hasDue) this.rolledBack()
     this.due = undefined
     this.compensations = undefined
-    return this.takeCallbacks()
+    this.callbacks = undefined
   }
 
   // Events of its instances and callbacks.
