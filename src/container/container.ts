@@ -271,7 +271,12 @@ export class RootContainer implements Container {
 
 markAsOurs(RootContainer)
 
-/** Checks a module's whole graph, makes its singletons and starts it. For jobs: the plugin makes its own. */
+/**
+ * Makes a container without Fastify, as for a worker or a script. It checks the module's wiring, makes the singletons
+ * and starts the modules. It rejects with one report of all wiring mistakes, or with the error of what failed to start,
+ * after undoing what had started.
+ * @example await using container = await createContainer(shop, { strict: '0.3' })
+ */
 export async function createContainer(module: Module, options: ContainerOptions = {}): Promise<Container> {
   const container = new RootContainer(module, options)
   container.plan.warn(unknownOptions(options))

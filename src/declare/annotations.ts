@@ -5,7 +5,12 @@ import type { Class } from './keys.js'
 
 /** Fastify's route options, and the route's own dependencies. */
 export interface RouteOptions<D extends readonly Dependency[] = readonly Dependency[]> extends RouteShorthandOptions {
-  /** The method receives these after `request` and `reply`. They are built for this route alone. */
+  /**
+   * A route option, for plain routes and controllers alike. The handler receives these dependencies after `request` and
+   * `reply`, built for this route alone. Boot fails if one is missing, and an error in making one goes to the error
+   * handler.
+   * @example app.get('/count', { inject: [Orders] }, (request, reply, orders) => orders.count())
+   */
   readonly inject?: D | undefined
 }
 

@@ -11,6 +11,7 @@ import { Module } from './module.js'
 /** One module namespace (`import * as services`), or several. */
 export type Namespaces = object | readonly object[]
 
+/** Which classes `bindAll` takes, and how it binds them. */
 export interface Convention {
   /** Takes only classes that extend this one. */
   readonly base?: Class
@@ -38,7 +39,7 @@ const isDeclaredClass = (value: unknown): value is Class =>
  * Binds each exported class that fits the convention. Each also joins `all(Base)` for its bases, and a base with
  * one implementation resolves to it. `abstract` leaves no trace at run time, so a class that another exported class
  * extends counts as a base.
- * @example bindAll(services, { base: Repository, as: (binding) => binding.perRequest() })
+ * @example bindAll({ DatabaseCheck }, { base: HealthCheck, as: (binding) => binding.singleton() })
  */
 export function bindAll(namespaces: Namespaces, { base, where, as }: Convention = {}): AnyBinding[] {
   const exported = new Set(exportsOf('bindAll', namespaces).filter(isDeclaredClass))
@@ -62,7 +63,11 @@ export function bindAll(namespaces: Namespaces, { base, where, as }: Convention 
   return bindings
 }
 
-/** The modules among the exports, for `imports`. */
+/**
+ * Gives the modules among the exports of some files, for `imports`.
+ * @example
+ * defineModule({ name: 'app', imports: modulesIn(await importFolder(new URL('./features', import.meta.url))) })
+ */
 export function modulesIn(namespaces: Namespaces): Module[] {
   // One from a second copy of the library is kept, so that boot reports it.
   const isModule = (value: unknown): value is Module =>

@@ -37,7 +37,12 @@ function decorated(target: object | undefined, context: unknown, position: unkno
   }
 }
 
-/** Marks a class so that the compiler emits the types of its constructor's parameters. */
+/**
+ * Has the compiler emit the types of a class's constructor parameters, which then serve as its dependencies. That takes
+ * `emitDecoratorMetadata`; where no types are emitted, boot fails and asks for `static inject`. The class still needs a
+ * binding.
+ * @example ```@Injectable() class Checkout { constructor(private orders: Orders) {} }```
+ */
 export function Injectable(): Decorator {
   return (target, context) => {
     decorated(target, context, undefined)
@@ -66,9 +71,11 @@ export type InjectDecorator<T> = <Target extends object | undefined, const Name 
 
 /**
  * Names the dependency of a constructor's parameter, of a field, or of a route handler's parameter after `request` and
- * `reply`. On a method it lists them all: a handler receives them after `reply`, and any other method is called with
- * them after construction.
- * @example show(request: FastifyRequest, reply: FastifyReply, @Inject(User) user: User) { … }
+ * `reply`. Use it where the type is not the key, as with a token. Boot fails if nothing binds the dependency.
+ *
+ * On a method it lists them all: a handler receives them after `reply`, and any other method is called with them after
+ * construction. Standard decorators cannot stand on a parameter, so with those use `static inject`.
+ * @example ```class Reminders { constructor(@Inject(Clock) private clock: { now(): Date }) {} }```
  */
 export function Inject<D extends Dependency>(dependency: D, ...others: Dependency[]): InjectDecorator<Resolved<D>> {
   const decorator: Decorator = (target, context, position) => {
@@ -89,8 +96,12 @@ export function Inject<D extends Dependency>(dependency: D, ...others: Dependenc
 }
 
 /**
- * Marks a class whose methods are routes, all below `prefix`. Each of its routes gets `options`: hooks add up, `config`
- * and `schema` merge by key, and otherwise the route wins. Without decorators, write `static routeOptions = { … }`.
+ * Marks a class whose methods are routes, all below `prefix`. List it in a module's `controllers`. By default it is
+ * made for each request, after hooks and validation have passed. Boot fails if a dependency of it is missing.
+ *
+ * Each of its routes gets `options`: hooks add up, `config` and `schema` merge by key, and otherwise the route wins.
+ * Without decorators, use `route` and `static routeOptions`.
+ * @example ```@Controller('/staff', { onRequest: requireAdmin }) class Staff { @Get() list() { return ['Ada'] } }```
  */
 export function Controller(prefix = '', options?: ControllerOptions): Decorator {
   return (target, context) => {
@@ -137,19 +148,50 @@ const routeFor = (method: string): RouteDecorator =>
       annotations.routes.push({ method, path, handler: name, options })
     }) as RouteDecorator
 
-/** Serves a controller's method for GET: `@Get(path?, options?)`. */
+/**
+ * Serves a controller's method for GET, at a path and with Fastify's route options. The method receives `request` and
+ * `reply`, and what it returns is sent once the request's work has committed. If it throws, or the status is 400 or
+ * more, the work rolls back.
+ *
+ * `Post`, `Put`, `Patch`, `Delete`, `Head`, `Options` and `All` do the same for their methods.
+ * @example ```class Health { @Get('/health') check() { return { ok: true } } }```
+ */
 export const Get: RouteDecorator = routeFor('GET')
-/** {@link Get} for POST. */
+/**
+ * Serves a controller's method for POST. Its result is sent after the commit; if it throws, the work rolls back.
+ * @example
+ * ```class Notes { @Post('/', { schema }) add(request: RouteRequest<typeof schema>) { return request.body } }```
+ */
 export const Post: RouteDecorator = routeFor('POST')
-/** {@link Get} for PUT. */
+/**
+ * Serves a controller's method for PUT. Its result is sent after the commit; if it throws, the work rolls back.
+ * @example ```class Notes { @Put('/:id') replace(request: FastifyRequest) { return request.body } }```
+ */
 export const Put: RouteDecorator = routeFor('PUT')
-/** {@link Get} for PATCH. */
+/**
+ * Serves a controller's method for PATCH. Its result is sent after the commit; if it throws, the work rolls back.
+ * @example ```class Notes { @Patch('/:id') change(request: FastifyRequest) { return request.body } }```
+ */
 export const Patch: RouteDecorator = routeFor('PATCH')
-/** {@link Get} for DELETE. */
+/**
+ * Serves a controller's method for DELETE. Its result is sent after the commit; if it throws, the work rolls back.
+ * @example
+ * ```class Notes { @Delete('/:id') remove(_: FastifyRequest, reply: FastifyReply) { reply.code(204).send() } }```
+ */
 export const Delete: RouteDecorator = routeFor('DELETE')
-/** {@link Get} for HEAD. */
+/**
+ * Like {@link Get}, for HEAD.
+ * @example ```class Health { @Head('/health') check() { return '' } }```
+ */
 export const Head: RouteDecorator = routeFor('HEAD')
-/** {@link Get} for OPTIONS. */
+/**
+ * Like {@link Get}, for OPTIONS.
+ * @example
+ * ```class Notes { @Options() methods() { return ['GET', 'POST'] } }```
+ */
 export const Options: RouteDecorator = routeFor('OPTIONS')
-/** {@link Get} for every method. */
+/**
+ * Like {@link Get}, for every method.
+ * @example ```class Echo { @All('/echo') echo(request: FastifyRequest) { return request.method } }```
+ */
 export const All: RouteDecorator = routeFor('ALL')

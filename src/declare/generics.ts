@@ -12,7 +12,10 @@ export interface Generic {
 
 type Apply<G extends Generic, Argument> = (G & { argument: Argument })['type']
 
-/** In an open binding: the key it is being built for. `Other.of(TYPE_ARGUMENT)` passes that key on. */
+/**
+ * In the binding of a generic key: the argument that it is being built for. `Other.of(TYPE_ARGUMENT)` passes that on.
+ * @example bind(Repositories).toFactory([TYPE_ARGUMENT], (entity) => new Repository(entity.name))
+ */
 export const TYPE_ARGUMENT: Token<Key> = new Token('TYPE_ARGUMENT')
 
 /** A family of keys, one for each argument. Binding the family itself serves every argument. */
@@ -32,8 +35,10 @@ export class GenericToken<G extends Generic = Generic> extends Token<G['type']> 
 }
 
 /**
- * Makes a generic key.
- * @example const Repositories = genericToken<RepositoryOf>('Repository'); Repositories.of(Order)
+ * Makes a generic key: a family of keys, one for each argument, that one binding can serve.
+ * @example
+ * const Repositories = genericToken<RepositoryOf>('Repository')
+ * const orders = scope.resolve(Repositories.of(Order))
  */
 export function genericToken<G extends Generic>(name: string): GenericToken<G> {
   return new GenericToken<G>(name)

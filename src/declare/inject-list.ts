@@ -35,9 +35,15 @@ export type CheckInject<C> = C extends { readonly inject: infer List extends rea
   : unknown
 
 /**
- * A `static inject` list that is checked where it is written, and may differ from the base class's list.
- * It gives the list back unchanged. Its type is `never`, the one type that fits whatever the base class declares.
- * @example static override inject = injectFor(this, [Pool, Mailer])
+ * Makes a `static inject` list that is checked where it is written, and may differ from the base class's list. It gives
+ * the list back unchanged. Its type is `never`, the one type that fits whatever the base class declares.
+ * @example
+ * class QuietOrders extends Orders {
+ *   static override inject = injectFor(this, [Transaction])
+ *   constructor(tx: Transaction) {
+ *     super(tx, new Outbox())
+ *   }
+ * }
  */
 export function injectFor<C extends Class>(_type: C, list: DependenciesFor<ArgumentsOf<C>>): never {
   return list as never

@@ -48,8 +48,11 @@ export type InstanceOf<K> =
         : never
 
 /**
- * Makes a key for an interface or a plain value. The name only appears in messages.
- * @example const Clock = token<{ now(): Date }>('Clock')
+ * Makes a key for something that has no class, such as an interface or a plain value. Each call makes a different key,
+ * and the name only appears in messages. Boot fails if a token is needed and nothing binds it.
+ * @example
+ * const Clock = token<{ now(): Date }>('Clock')
+ * bind(Clock).toValue({ now: () => new Date() })
  */
 export function token<T>(name: string): Token<T> {
   if (typeof name !== 'string' || name === '') throw invalidOption('The name of a token', 'a non-empty string')

@@ -11,10 +11,9 @@ import type { Interceptor } from './interception.js'
 import type { Class, InstanceOf, Key } from './keys.js'
 import type { CheckRequest, SchemaParts, TakesRequest } from './route-request.js'
 
-/**
- * What `binds` holds: bindings, interception rules, and lists of them. The empty tuple has the compiler read a
- * literal as a tuple; as an array, it would compare the type of each entry with every other.
- */
+// The empty tuple has the compiler read a literal as a tuple. As an array, it would compare the type of each entry with
+// every other.
+/** What `binds` holds: bindings, interception rules, and lists of them. */
 export type Binds = readonly [] | readonly (AnyBinding | Interceptor | Binds)[]
 
 /** One route of a controller, made by {@link route}. */
@@ -44,7 +43,9 @@ export class ModuleHook {
   ) {}
 }
 
+/** What `defineModule` takes. */
 export interface ModuleOptions<Controllers = readonly Class[]> {
+  /** Names the module in messages and in the inspector. */
   readonly name: string
   /** Every module sees its exports without importing it, once any module has. */
   readonly global?: boolean | undefined
@@ -54,7 +55,9 @@ export interface ModuleOptions<Controllers = readonly Class[]> {
   readonly binds?: Binds
   /** Keys, and imported modules, that importers of this module see. */
   readonly exports?: readonly [] | readonly (Key | Module)[]
+  /** Classes whose decorated methods are served as routes. */
   readonly controllers?: Controllers
+  /** Routes from `route`, and modules that `routeModule` puts below a prefix. */
   readonly routes?: readonly (Route | Mount)[]
   /** Adds plugins, hooks and an error handler to this module's Fastify context. */
   readonly setup?: (app: FastifyInstance) => unknown
@@ -125,7 +128,8 @@ export class ServicesOnly extends Module {
 markAsOurs(Module, Route, Mount, ModuleHook)
 
 /**
- * For `imports`: a module's exports, without its routes or its `setup`.
+ * For `imports`: takes a module's exports, without its routes or its `setup`. A plain import also serves the routes,
+ * and boot warns if that leaves them outside their guard.
  * @example defineModule({ name: 'mail', imports: [servicesOf(users)] })
  */
 export function servicesOf(module: Module): Module {
@@ -133,7 +137,19 @@ export function servicesOf(module: Module): Module {
   return module instanceof Module ? new ServicesOnly({ name: module.name, imports: [module] }) : module
 }
 
-/** Declares a module. A configurable module is a function that returns one. */
+/**
+ * Declares a module: a named group of bindings and routes. It sees its own bindings and what its imports export, and
+ * boot fails if it needs anything else. An unknown or malformed field throws here. A module that takes options is a
+ * function that returns one.
+ * @example
+ * const orders = defineModule({
+ *   name: 'orders',
+ *   imports: [database],
+ *   binds: [bind(Orders).perRequest()],
+ *   controllers: [OrdersController],
+ *   exports: [Orders],
+ * })
+ */
 export function defineModule<const C extends readonly Class[] = []>(
   options: ModuleOptions<C & { readonly [I in keyof C]: CheckInject<C[I]> }>,
 ): Module {
@@ -167,7 +183,8 @@ type CheckSchema<Method, S> = unknown extends S
     : unknown
 
 /**
- * Serves a controller's method, without decorators.
+ * Serves a controller's method without decorators. List it in a module's `routes`. The method's result is sent after
+ * the commit; if it throws, the work rolls back. A name that is no method of the class does not compile.
  * @example route('GET', '/orders/:id', OrdersController, 'show')
  */
 export function route<
@@ -185,14 +202,20 @@ export function route<
   return new Route(method, path, controller, handler, options ?? {})
 }
 
-/** Serves a module's routes below `prefix`, which may hold parameters. It grants no visibility. */
+/**
+ * Serves a module's routes below `prefix`, which may hold parameters. List it in a module's `routes`. It does not
+ * import the module, so boot fails if you use its exports without importing `servicesOf(module)`.
+ * @example defineModule({ name: 'shop', routes: [routeModule('/admin', admin)] })
+ */
 export function routeModule(prefix: string, module: Module): Mount {
   return new Mount(prefix, module)
 }
 
 /**
- * A module's `onStart`, `onClosing` or `onStop`. It runs like a job: in a scope of its own, which commits if it succeeds.
- * @example onStart: moduleHook([Database], (database) => database.migrate())
+ * Makes a module's `onStart`, `onClosing` or `onStop`. It runs like a job, in a scope of its own that commits if it
+ * succeeds. An `onStart` that throws fails the boot. If one of the others throws, closing goes on, and rejects at its
+ * end.
+ * @example defineModule({ name: 'schema', imports: [database], onStart: moduleHook([Database], (db) => db.migrate()) })
  */
 export function moduleHook<const D extends readonly Dependency[]>(
   deps: D,

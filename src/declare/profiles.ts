@@ -14,9 +14,13 @@ function restrict(bindings: Bindings, profile: Profile): AnyBinding[] {
 }
 
 /**
- * Bindings that count only when one of the named profiles is active (the `profiles` option, by default `NODE_ENV`),
- * or when a setting is set, parses to something truthy, and is no word for false. Those in `otherwise` count when it is not so.
- * @example profile('production', [bind(Mailer).toClass(Smtp)], [bind(Mailer).toClass(Outbox)])
+ * Chooses between two lists of bindings: `binds` if the condition holds, and `otherwise` if not. Boot does not check
+ * the list that is left out.
+ *
+ * A name holds if it is among the option `profiles`, which is `NODE_ENV` by default. A `setting()` holds if it is set,
+ * parses to something truthy, and is no word for false.
+ * @example
+ * profile('production', [bind(Mailer).toClass(SmtpMailer, [setting('SMTP_URL')])], [bind(Mailer).toClass(Outbox)])
  */
 export function profile(
   when: string | readonly string[] | Form,

@@ -48,8 +48,16 @@ export interface PlainTypeProvider extends FastifyTypeProvider {
 }
 
 /**
- * The request of a controller method, typed from its route's schema.
- * @example place(request: RouteRequest<typeof schema, TypeBoxTypeProvider>) { … }
+ * The request of a controller's method, typed from its route's schema. It reads Standard Schemas, and the common part
+ * of TypeBox and `as const` JSON Schema. The rest is `unknown`, unless you give a Fastify type provider as the second
+ * argument. A schema that contradicts the route's does not compile.
+ * @example
+ * const schema = { params: Type.Object({ id: Type.Integer() }) }
+ * class OrdersController {
+ *   show(request: RouteRequest<typeof schema>): number {
+ *     return request.params.id
+ *   }
+ * }
  */
 export type RouteRequest<
   Schema extends FastifySchema = FastifySchema,

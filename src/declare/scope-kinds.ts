@@ -2,6 +2,7 @@ import type { FastifyRequest } from 'fastify'
 import { markAsOurs } from '../errors/copies.js'
 import { invalidOption } from '../errors/wiring.js'
 
+/** The options of `defineScope`. */
 export interface ScopeOptions {
   /** Names the scope that a request belongs to. Anything but a string of 1 to 256 characters gets a 400. */
   readonly key?: ((request: FastifyRequest) => unknown) | undefined
@@ -19,6 +20,7 @@ export interface ScopeOptions {
  */
 export type SessionLock = (name: string, signal: AbortSignal) => PromiseLike<() => unknown>
 
+/** What the plugin's option `session` takes. */
 export interface SessionOptions extends ScopeOptions {
   /** Makes turns, saves and destroys exclusive across machines. Without it they are so within this process. */
   readonly lock?: SessionLock | undefined
@@ -40,7 +42,10 @@ export class ScopeKind {
 
 markAsOurs(ScopeKind)
 
-/** The kind behind `.perSession()`, for `scopeKey`, `scope.enter` and `container.endScope`. */
+/**
+ * The kind of scope behind `.perSession()`, for `scopeKey`, `scope.enter` and `container.endScope`.
+ * @example await app.container.endScope(SESSION, sessionId)
+ */
 export const SESSION: ScopeKind = new ScopeKind('session', true, {})
 
 export function checkDuration(name: string, value: unknown): void {
@@ -75,9 +80,10 @@ function checkScopeOptions(name: string, keyed: boolean, { key, idle, max, withi
 }
 
 /**
- * Declares a kind of scope for `.per(kind)`. With a `key` there is one scope for each key, shared by requests;
- * without, `scope.createScope(kind)` opens one.
- * @example const Tenant = defineScope('tenant', { key: (request) => request.headers['x-tenant'] })
+ * Declares a kind of scope for `.per(kind)`. With a `key` there is one scope for each key, which requests share;
+ * without, `scope.createScope(kind)` opens one. A request gets a 400 if its key is invalid, and a 503 if all `max`
+ * scopes are in use. Nothing checks that a client may use a key, so do that in `key` or in a hook.
+ * @example const Tenant = defineScope('tenant', { key: (request) => request.scope.resolve(CurrentUser).company })
  */
 export function defineScope(name: string, options: ScopeOptions = {}): ScopeKind {
   if (typeof name !== 'string' || name === '') throw invalidOption('The name of a scope', 'a non-empty string')

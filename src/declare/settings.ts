@@ -12,9 +12,12 @@ export interface StandardSchema<T> {
 export type Parser<T> = StandardSchema<T> | ((text: string) => T)
 
 /**
- * A value from the `settings` option (default `process.env`), checked at boot.
- * The default applies when the setting is absent or blank.
- * @example setting('PORT', asInteger, { default: 3000 })
+ * A dependency that is read from the option `settings`, which is `process.env` by default. The `default` applies if the
+ * setting is absent or blank. Boot fails with a list of all settings that are missing or that their parser refuses, and
+ * never prints a value.
+ * @example
+ * const size = setting('POOL_SIZE', asInteger, { default: 10 })
+ * bind(pg.Pool).toFactory([size], (max) => new pg.Pool({ max })).singleton()
  */
 export function setting(name: string): Form<string>
 export function setting<T>(name: string, parser: StandardSchema<T>, options?: { default: NoInfer<T> }): Form<T>
@@ -42,30 +45,45 @@ function decimal(text: string): number {
   return DECIMAL.test(trimmed) ? Number(trimmed) : Number.NaN
 }
 
-/** Text without its surrounding spaces; it may not be empty. */
+/**
+ * Reads text without its surrounding spaces, and refuses it if nothing is left.
+ * @example setting('REGION', asText)
+ */
 export function asText(text: string): string {
   return String(text).trim() || reject('text that is not blank')
 }
 
-/** A decimal number. */
+/**
+ * Reads a decimal number, and refuses anything else.
+ * @example setting('TAX_RATE', asNumber)
+ */
 export function asNumber(text: string): number {
   const number = decimal(text)
   return Number.isFinite(number) ? number : reject('a number')
 }
 
-/** A whole number. */
+/**
+ * Reads a whole number, and refuses anything else.
+ * @example setting('PORT', asInteger, { default: 3000 })
+ */
 export function asInteger(text: string): number {
   const number = decimal(text)
   return Number.isSafeInteger(number) ? number : reject('a whole number')
 }
 
-/** `true`, `1`, `yes`, `y` or `on`, or their opposites, in any case. */
+/**
+ * Reads `true`, `1`, `yes`, `y` or `on`, or their opposites, in any case, and refuses anything else.
+ * @example setting('SEND_MAIL', asBoolean, { default: false })
+ */
 export function asBoolean(text: string): boolean {
   const word = String(text).trim().toLowerCase()
   return TRUE.has(word) || (FALSE.has(word) ? false : reject('true or false (or 1, 0, yes, no, on, off)'))
 }
 
-/** An absolute URL, with its scheme. */
+/**
+ * Reads an absolute URL, and refuses one that does not start with its scheme.
+ * @example setting('PAYMENTS_URL', asUrl)
+ */
 export function asUrl(text: string): URL {
   const trimmed = String(text).trim()
   // `localhost:5432` parses, as a URL whose scheme is "localhost".

@@ -79,8 +79,12 @@ function defineUnlessGraphQL(error: Error, name: 'path' | 'errors', initial: rea
   Object.defineProperty(error, name, { get, set, enumerable: true, configurable: true })
 }
 
-/** Every error that the library itself raises. */
+/**
+ * Every error that the library itself raises. Its `code` is stable, and its message gives the cause and the fix.
+ * @example if (error instanceof ScopesError) console.error(error.code, error.path)
+ */
 export class ScopesError extends Error {
+  /** Says which error it is, and stays the same between releases. */
   readonly code: ErrorCode
   /** Names of the services that lead to the fault, outermost first. */
   declare readonly path: readonly string[]

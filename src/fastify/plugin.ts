@@ -21,15 +21,30 @@ import { closeWithApp } from './shutdown.js'
 
 declare module 'fastify' {
   interface FastifyInstance {
-    /** Its singletons are made when the application gets ready. */
+    /**
+     * The application's container, for singletons and for jobs outside a request. Its singletons are made when the
+     * application gets ready, and disposed when it closes. Resolving a request's service from it throws.
+     * @example await app.container.runInScope((scope) => scope.resolve(Report).send())
+     */
     readonly container: Container
   }
   interface FastifyRequest {
-    /** Made on first use. It sees what the route's module sees. */
+    /**
+     * The request's scope, which is opened on first use and sees what the route's module sees. Its work commits before
+     * a response below 400, and rolls back after a throw or an error response. Either way, its services are disposed
+     * once the response and all the request's code have finished.
+     * @example
+     * app.post('/orders', async (request) => {
+     *   const order = await request.scope.resolve(Orders).place(input)
+     *   request.scope.afterCommit(() => mailer.send('Your order is placed.'))
+     *   return order
+     * })
+     */
     readonly scope: Scope
   }
 }
 
+/** The options of the plugin. */
 export interface ScopesOptions extends ContainerOptions {
   /** The root module. */
   readonly module?: Module | undefined
@@ -125,8 +140,15 @@ async function plugin(app: FastifyInstance, options: ScopesOptions): Promise<voi
 }
 
 /**
- * Attaches a container to the application and a scope to each request, and serves the module's routes.
- * @example await app.register(fastifyScopes, { module: shop, strict: '0.3' })
+ * The Fastify plugin. It gives the application a container and each request a scope, and serves the modules' routes.
+ * Await it before you add routes of your own. It is also the default export.
+ *
+ * The wiring is checked, and the singletons are made, when the application gets ready. So it is `app.ready()` or
+ * `app.listen()` that rejects, with one report of all mistakes. With `strict: '0.3'`, warnings count as mistakes.
+ * @example
+ * const app = Fastify()
+ * await app.register(fastifyScopes, { module: shop, strict: '0.3' })
+ * await app.listen({ port: 3000 })
  */
 export const fastifyScopes: FastifyPluginAsync<ScopesOptions> = fastifyPlugin(plugin, {
   name: 'fastify-scopes',
@@ -134,8 +156,12 @@ export const fastifyScopes: FastifyPluginAsync<ScopesOptions> = fastifyPlugin(pl
 })
 
 /**
- * Serves the modules later than the plugin is registered, so that the plugins in between see their routes.
- * @example await app.register(fastifyScopes, { module, serve: false }); await app.register(swagger); app.register(scopesRoutes)
+ * Serves the modules later than the plugin is registered, so that what is added in between applies to their routes. It
+ * goes with the option `serve: false`, and boot fails if there is one without the other.
+ * @example
+ * await app.register(fastifyScopes, { module: shop, serve: false })
+ * await app.register(swagger)
+ * await app.register(scopesRoutes)
  */
 export const scopesRoutes: FastifyPluginAsync = async (context) => {
   const serveIn = (context as Serving)[SERVE]

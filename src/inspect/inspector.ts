@@ -1,6 +1,7 @@
 import type { FastifyPluginAsync, RouteShorthandOptions } from 'fastify'
 import { invalidOption } from '../errors/wiring.js'
 
+/** The options of `scopesInspector`. */
 export interface InspectorOptions {
   /** Where the page is. Default: `/_scopes`. */
   readonly path?: string | undefined

@@ -48,9 +48,14 @@ function checkKey(key: Key, position: string): void {
 }
 
 /**
- * Binds `key` to a PostgreSQL transaction for each request, job and unit of work, on a connection from the pool that
- * `poolKey` gives. List the result in a module's `binds`.
- * @example bindTransaction(Transaction, pg.Pool, { isolation: 'serializable' })
+ * Binds `key` to one PostgreSQL transaction for each request, job and unit of work. Its connection comes from the pool
+ * that `poolKey` gives. List the result in a module's `binds`.
+ *
+ * A success is sent only after `COMMIT` has succeeded, and an error means that nothing of the transaction is stored.
+ * The one exception is `FST_SCOPES_COMMIT_UNKNOWN`, when the connection is lost and PostgreSQL cannot say which it was.
+ * @example
+ * const pool = bind(pg.Pool).toFactory([], () => new pg.Pool()).singleton().onDestroy((pool) => pool.end())
+ * defineModule({ name: 'database', binds: [pool, bindTransaction(Transaction, pg.Pool)], exports: [Transaction] })
  */
 export function bindTransaction(
   key: Key<Transaction>,

@@ -21,7 +21,14 @@ export interface TransactionOptions extends TransactionMode {
 
 declare module 'fastify' {
   interface FastifyContextConfig {
-    /** How the route's transactions begin. With `false`, each statement goes straight to the pool. */
+    /**
+     * Says how a route's PostgreSQL transactions begin, and wins over the options of `bindTransaction`. With `false`,
+     * each statement goes straight to the pool and commits by itself, so an error undoes nothing; a unit of work still
+     * has a transaction. A wrong value fails the boot.
+     * @example
+     * const count = injected([Orders], (orders) => orders.count())
+     * app.get('/count', { config: { transaction: { readOnly: true } } }, count)
+     */
     transaction?: (TransactionMode & object) | false | undefined
   }
 }

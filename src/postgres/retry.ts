@@ -24,9 +24,11 @@ function codesOf(error: unknown): unknown[] {
 }
 
 /**
- * A `retry` for `runInScope` that runs the work again after a serialisation failure or a deadlock, up to `attempts`
- * times in all. Default: 5. The wait is random, below a limit that doubles from 10 ms to one second.
- * @example await scope.runInScope(transfer, { retry: retryConflicts({ attempts: 10 }) })
+ * Makes a `retry` for `runInScope` that runs the work again after a serialisation failure or a deadlock, up to
+ * `attempts` times in all, by default 5. The wait is random, below a limit that doubles from 10 ms to one second. After
+ * any other error, or the last attempt, `runInScope` rejects with that error.
+ * @example
+ * await scope.runInScope((unit) => unit.resolve(Orders).place(input), { retry: retryConflicts({ attempts: 10 }) })
  */
 export function retryConflicts(
   options: { readonly attempts?: number | undefined } = {},

@@ -13,13 +13,20 @@ Emitter.prototype = EventEmitter.prototype
  * The PostgreSQL transaction of a request, job or unit of work, and the usual key for it. It begins at its first
  * statement, commits if the work succeeds, and otherwise rolls back. It has the type of a `pg.Pool`, so that a data
  * layer takes it for one.
- * @example await tx.query('insert into notes (text) values ($1)', [text])
+ *
+ * A statement that fails also fails the work, even if you catch its error: use `savepoint` to go on. After the commit
+ * or a failure, it refuses every statement with `FST_SCOPES_ENDED`.
+ * @example
+ * app.post('/notes', injected([Transaction], async (tx, request, reply) => {
+ *   await tx.query('insert into notes (text) values ($1)', [request.body])
+ *   reply.code(201)
+ * }))
  */
 export abstract class Transaction extends (Emitter as unknown as abstract new () => Pool) {
   /**
-   * Runs `fn` in a savepoint. If `fn` throws, only its statements are undone, the promise rejects, and the transaction
-   * can go on. Statements from outside `fn` wait until it has ended.
-   * @example await tx.savepoint(() => tx.query('insert into tags values ($1)', [tag])).catch(ignoreDuplicate)
+   * Runs `fn` in a savepoint, and gives its result. If `fn` throws, only its statements are undone, the promise
+   * rejects, and the transaction can go on. Statements from outside `fn` wait until it has ended.
+   * @example await tx.savepoint(() => tx.query('insert into tags values ($1)', ['tea'])).catch(ignoreDuplicate)
    */
   abstract savepoint<T>(fn: () => T): Promise<Awaited<T>>
 }

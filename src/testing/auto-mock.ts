@@ -15,11 +15,13 @@ export type Mocked<T, Mock> = T extends (...args: never) => unknown
   ? T & Mock
   : T & { [K in keyof T]: T[K] extends (...args: never) => unknown ? Mock : T[K] }
 
+/** The options of `autoMock`. */
 export interface AutoMockOptions extends Pick<GraphOptions, 'settings' | 'injectionPoints'> {
   /** Bindings to use in place of mocks, as for values that are not objects. */
   readonly overrides?: readonly AnyBinding[] | undefined
 }
 
+/** What `autoMock` gives. */
 export interface AutoMocked<T, Mock> {
   readonly instance: T
   /** The mock that the instance received for `key`, or for `named(key, name)`. */
@@ -62,8 +64,11 @@ function keysIn(dependency: unknown): Wanted[] {
 }
 
 /**
- * Builds one class with a mock for each of its dependencies. `all(K)` gets one mock; `keyed(K)` gets the overrides.
- * @example const { instance, mock } = autoMock(Orders, vi.fn); mock(Stock).reserve.mockReturnValue(true)
+ * Builds one class with a mock for each of its dependencies. `all(K)` gets one mock, and `keyed(K)` gets the overrides.
+ * `mock(key)` throws for a key that the class does not depend on.
+ * @example
+ * const { instance, mock } = autoMock(Orders, vi.fn)
+ * mock(Mailer).send.mockResolvedValue(undefined)
  */
 export function autoMock<C extends Constructor & Class, Mock>(
   type: C,

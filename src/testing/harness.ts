@@ -9,6 +9,7 @@ import { fastifyScopes, type ScopesOptions, scopesRoutes } from '../fastify/plug
 import { kindOf } from '../scope/diagnostics.js'
 import { reachable } from '../util/collections.js'
 
+/** The options of `createTestApp`. */
 export interface TestAppOptions extends Omit<ScopesOptions, 'module' | 'container'> {
   /** Options for `Fastify()`. */
   readonly fastify?: FastifyServerOptions | undefined
@@ -16,14 +17,22 @@ export interface TestAppOptions extends Omit<ScopesOptions, 'module' | 'containe
   readonly setup?: ((app: FastifyInstance) => unknown) | undefined
 }
 
-/** A container for a test. Unlike `createContainer`, it reads no setting from the environment unless told to. */
+/**
+ * Makes a container for a test. Unlike `createContainer`, it reads no setting from the environment, and has the profile
+ * `test`. It rejects with the boot report, also if an override matches nothing.
+ * @example await using container = await createTestContainer(shop, { overrides: [bind(Mailer).toClass(Outbox)] })
+ */
 export function createTestContainer(module: Module, options: ContainerOptions = {}): Promise<Container> {
   return createContainer(module, withTestDefaults(options))
 }
 
 /**
- * A ready application that serves `module`, for `app.inject()` or `app.listen()`. Close it when done.
- * @example const app = await createTestApp(shop, { overrides: [bind(Mailer).toValue(outbox)] })
+ * Makes a ready application that serves `module`, for `app.inject()` or `app.listen()`. Close it when done. It reads no
+ * setting from the environment, and has the profile `test`. If the boot fails, as for an override that matches nothing,
+ * it closes the application and rejects with that error.
+ * @example
+ * await using app = await createTestApp(shop, { overrides: [bind(Mailer).toClass(Outbox)] })
+ * const response = await app.inject('/orders')
  */
 export async function createTestApp(module: Module, options: TestAppOptions = {}): Promise<FastifyInstance> {
   const { fastify, setup, ...rest } = options
@@ -46,8 +55,11 @@ function withTestDefaults<Options extends ContainerOptions>(options: Options): O
 }
 
 /**
- * Rejects if a request, job or nested scope is still open after `timeout` milliseconds. It waits because a scope ends
- * just after its response. Sessions and tenants, which are meant to stay, do not count.
+ * Fulfils once no request, job or nested scope is open, and rejects with `FST_SCOPES_STILL_OPEN` if one still is after
+ * `timeout` milliseconds, by default 1,000. Sessions and tenants, which are meant to stay, do not count.
+ * @example
+ * await app.inject('/orders')
+ * await assertNoOpenScopes(app)
  */
 export async function assertNoOpenScopes(target: FastifyInstance | Container, timeout = 1000): Promise<void> {
   const { root } = (('container' in target ? target.container : target) as RootContainer).runtime

@@ -40,6 +40,7 @@ declare module 'fastify' {
     >(
       path: string,
       options: RouteShorthandOptions<RawServer, RawRequest, RawReply, Route, Config, Schema, TypeProvider, Logger> & {
+        /** The handler receives these after `request` and `reply`. Boot fails if one is missing. */
         readonly inject: D
       },
       handler: NoInfer<
@@ -54,6 +55,7 @@ declare module 'fastify' {
     >(
       path: string,
       options: RouteShorthandOptions<RawServer, RawRequest, RawReply, Route, Config, Schema, TypeProvider, Logger> & {
+        /** The handler receives these after `request` and `reply`. Boot fails if one is missing. */
         readonly inject: D
         readonly handler: NoInfer<
           Injecting<RouteHandlerMethod<RawServer, RawRequest, RawReply, Route, Config, Schema, TypeProvider, Logger>, D>
@@ -91,6 +93,7 @@ declare module 'fastify' {
         'handler' | 'schema'
       > & {
         readonly schema?: Schema
+        /** The handler receives these after `request` and `reply`. Boot fails if one is missing. */
         readonly inject: D
         readonly handler: NoInfer<
           Injecting<RouteHandlerMethod<RawServer, RawRequest, RawReply, Route, Config, Schema, TypeProvider, Logger>, D>

@@ -28,7 +28,11 @@ function checked(name: string, deps: readonly Dependency[], fn: unknown): readon
 // `injected` and `injectedHook` repeat Fastify's type parameters: only so does a type provider's inference reach `request`.
 
 /**
- * A handler for any Fastify route, or for `setNotFoundHandler`. It receives its dependencies, then `request` and `reply`.
+ * Makes a handler for any Fastify route, or for `setNotFoundHandler`. It receives its dependencies, then `request` and
+ * `reply`, and its result is sent once the request's work has committed.
+ *
+ * Boot fails if a dependency is missing. If the handler or a constructor throws, the work rolls back, and the error
+ * goes to the error handler.
  * @example app.get('/count', injected([Orders], (orders) => orders.count()))
  */
 export function injected<
@@ -58,9 +62,11 @@ export function injected<
 }
 
 /**
- * A hook for any Fastify route or context. It receives its dependencies, then `request`, `reply`, and the payload or
- * error where the hook has one. It never calls `done`: it returns, throws or replies.
- * A route's generics type `request`; TypeScript cannot carry a type provider's inference into a hook's wrapper.
+ * Makes a hook for any Fastify route or context. It receives its dependencies, then `request`, `reply`, and the payload
+ * or error where the hook has one. Boot fails if a dependency is missing.
+ *
+ * It never calls `done`. It returns to let the request go on, and throws or replies to stop it; returning `false`
+ * refuses nothing. A route's generics type `request`, but a type provider does not.
  * @example app.addHook('preHandler', injectedHook([Guard], (guard, request) => guard.check(request)))
  */
 export function injectedHook<
@@ -92,9 +98,14 @@ export function injectedHook<
 }
 
 /**
- * An error handler for a context or a route. It receives its dependencies, then `error`, `request` and `reply`, and
- * sees what the context that it is set in sees, whichever module's route has failed.
- * @example app.setErrorHandler(injectedErrorHandler([Alerts], (alerts, error, request, reply) => …))
+ * Makes an error handler for a context or a route. It receives its dependencies, then `error`, `request` and `reply`,
+ * and sees what the context that it is set in sees, whichever module's route has failed. The request's work can no
+ * longer commit, so store anything with `request.scope.runInScope`.
+ * @example
+ * app.setErrorHandler(injectedErrorHandler([LOGGER], (log, error, request, reply) => {
+ *   log.error(error)
+ *   reply.code(error.statusCode ?? 500).send({ code: error.code })
+ * }))
  */
 export function injectedErrorHandler<const D extends readonly Dependency[], Failure = FastifyError>(
   deps: D,
