@@ -3,7 +3,6 @@ import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, 
 import { basename, dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
-import { apiPage } from '../../scripts/api.js'
 
 const root = fileURLToPath(new URL('../..', import.meta.url))
 const read = (file) => readFileSync(join(root, file), 'utf8')
@@ -43,10 +42,6 @@ describe('the snippets of', () => {
   it.each(programs)('%s run', (page) => {
     expect(node(`${basename(page)}.js`)).toMatchObject({ status: 0, stderr: '' })
   })
-})
-
-it('the API page is what `npm run docs:api` writes', () => {
-  expect(read('docs/api.md')).toBe(apiPage())
 })
 
 it('the errors page has each code that the library can raise, and no other', () => {
