@@ -16,6 +16,14 @@ const project = (name: string, include: string[], testTimeout: number, more: obj
 
 export default defineConfig({
   test: {
+    // What runs is the build, whose source maps lead back to src/.
+    coverage: {
+      provider: 'custom',
+      customProviderModule: 'scripts/coverage.js',
+      include: ['dist/{esm,testing,postgres}/*.js'],
+      exclude: ['dist/esm/page-files.js'],
+      reporter: ['text', 'html'],
+    },
     projects: [
       project('library', ['test/!(services|postgres|data-layers)/**/*.test.ts'], 20_000),
       project('library, untracked', ['test/fastify/**/*.test.ts'], 20_000, {
