@@ -37,7 +37,8 @@ function checkHttp2(name: string, value: unknown): void {
 /** The names and texts, in turn, of the last HTTP/1 headers that passed. Most responses repeat most of them. */
 const passed: unknown[] = []
 
-function checkEachOfHttp1(headers: HeaderFields): void {
+// An arrow function, because webpack 5.114.1's minifier inlines a declared one and gives two variables one name.
+const checkEachOfHttp1 = (headers: HeaderFields): void => {
   let index = 0
   for (const name in headers) {
     const value = headers[name]
