@@ -4,6 +4,7 @@ import { cpSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { root } from '../scripts/run.js'
+import { runDeployments } from './deployments.js'
 import { followGuides } from './guides.js'
 import { INSTALL, scratchFolder, sh, withServer } from './support.js'
 
@@ -75,7 +76,13 @@ const CASES = [
     /Tests: +1 passed/,
   ]),
   ['what is left of the real @nestjs/common', tsc('typescript7', 'nestjs', 'nestjs'), /each leftover is reported/],
-  ['import and require give one copy', `${node} one-copy.js`, /one copy/],
+  [
+    // Declarations are checked too. Those of pg's own parser need a later compiler, and no others may fail.
+    'TypeScript 5.4, on all three entries',
+    `${bin('typescript5.4/bin/tsc')} -p tsconfig.oldest.json; ${node} out/listed.js`,
+    /^(node_modules\/pg-protocol\/.*\n)*served and disposed\n$/,
+  ],
+  ["an import loads neither the inspector's page nor the command", `${node} ordinary-import.js`, /loaded on demand/],
   [
     'a wiring mistake under fastify-cli',
     `${bin('fastify-cli/cli.js')} start miswired.js --port 0 --address 127.0.0.1`,
@@ -106,3 +113,5 @@ for (const [label, command, expected] of CASES) {
   assert.match(sh(command, folder, { status: [EXPLAINS, REPORTS].includes(expected) ? 1 : 0 }), expected, label)
   console.log(`ok  ${label}`)
 }
+
+await runDeployments(folder)

@@ -7,6 +7,8 @@ import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 
 export const INSTALL = 'npm install --no-audit --no-fund'
+/** A program that hangs fails the run. */
+const TIME_LIMIT = 10 * 60_000
 
 /** A folder outside the checkout, removed at exit. */
 export function scratchFolder() {
@@ -17,7 +19,8 @@ export function scratchFolder() {
 
 /** Runs a shell command, and gives all that it printed. It must succeed, unless `status` says otherwise. */
 export function sh(command, cwd, { status = 0, env = {} } = {}) {
-  const result = spawnSync(command, { cwd, shell: true, encoding: 'utf8', env: { ...process.env, ...env } })
+  const options = { cwd, shell: true, encoding: 'utf8', timeout: TIME_LIMIT, env: { ...process.env, ...env } }
+  const result = spawnSync(command, options)
   const output = result.stdout + result.stderr
   assert.equal(result.status, status, `${command}\n${output}`)
   return output
