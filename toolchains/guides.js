@@ -16,9 +16,12 @@ function saveFiles(blocks, folder) {
   for (const [name, code] of Object.entries(blocks)) if (name.includes('.')) writeFileSync(join(folder, name), code)
 }
 
+/** The pages install from a clone, which run.js tries once. The tarball is quicker. */
+const fromTarball = (commands, tarball) => commands.replace('git+file:///path/to/fastify-scopes', `"${tarball}"`)
+
 async function tutorial(tarball) {
   const [blocks, folder] = [blocksOf('docs/tutorial.md'), scratchFolder()]
-  sh(`set -e\n${blocks.setup.replace('fastify-scopes', `"${tarball}"`)}`, folder)
+  sh(`set -e\n${fromTarball(blocks.setup, tarball)}`, folder)
   saveFiles(blocks, folder)
   assert.match(sh('npx tsx server.ts', folder, { status: 1 }), /API_KEY is not set.*onRequest hook/s)
   const server = [process.execPath, '--import', 'tsx', 'server.ts']
@@ -31,14 +34,20 @@ async function tutorial(tarball) {
   console.log('ok  the tutorial')
 }
 
-function readme(tarball) {
-  const folder = scratchFolder()
-  sh(`npm init -y && ${INSTALL} fastify "${tarball}" typescript tsx @types/node`, folder)
-  writeFileSync(join(folder, 'orders.mts'), blocksOf('README.md').ts)
-  for (const command of ['npx tsx orders.mts', 'npx tsc --init && npx tsc && node orders.mjs']) {
-    assert.match(sh(command, folder, { env: { NO_COLOR: '1' } }), /COMMIT\n201\n$/)
-    console.log(`ok  the README's TypeScript, by ${command}`)
-  }
+async function readme(tarball) {
+  const [blocks, folder] = [blocksOf('README.md'), scratchFolder()]
+  const commands = fromTarball(blocks.seats, tarball).trim().split('\n')
+  const start = commands.pop()
+  sh(`set -e\nnpm init -y\n${commands.join('\n')}`, folder)
+  saveFiles(blocks, folder)
+  await withServer(['sh', '-c', `exec ${start}`], folder, {}, async (port) => {
+    const book = () => fetch(`http://localhost:${port}/seats/a1`, { method: 'POST' })
+    const [first, second] = [await book(), await book()]
+    assert.deepEqual([first.status, await first.json()], [200, { booked: 'a1' }])
+    assert.deepEqual([second.status, (await second.json()).code], [500, '23505'])
+  })
+  sh(`${INSTALL} typescript @types/node && npx tsc --init && npx tsc --noEmit`, folder)
+  console.log("ok  the README's first example")
 }
 
 /** A project that has a guide's files, beside those of toolchains/migrations/`name`. */
@@ -82,7 +91,7 @@ export async function fromNestjs(tarball) {
 }
 
 export async function followGuides(tarball) {
-  readme(tarball)
+  await readme(tarball)
   await tutorial(tarball)
   fromAwilix(tarball)
   await fromNestjs(tarball)
