@@ -10,10 +10,15 @@ export const INSTALL = 'npm install --no-audit --no-fund'
 /** A program that hangs fails the run. */
 const TIME_LIMIT = 10 * 60_000
 
+const folders = []
+process.on('exit', () => {
+  for (const folder of folders) rmSync(folder, { recursive: true, force: true })
+})
+
 /** A folder outside the checkout, removed at exit. */
 export function scratchFolder() {
   const folder = mkdtempSync(join(tmpdir(), 'fastify-scopes-'))
-  process.on('exit', () => rmSync(folder, { recursive: true, force: true }))
+  folders.push(folder)
   return folder
 }
 
