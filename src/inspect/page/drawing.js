@@ -1,6 +1,6 @@
 // Every name reaches the page through `textContent` or an attribute's value, never as markup.
 import { layOut, obstaclesOf, TITLE } from './layout.js'
-import { colourOf, countServices } from './model.js'
+import { colourOf, countServices, serviceCount } from './model.js'
 import { pathOf } from './paths.js'
 
 const MARGIN = 16
@@ -43,12 +43,12 @@ function drawModule(parent, frame) {
     'aria-expanded': isOpen,
     'aria-label': `Module ${module.name}, ${countServices(nodes)}`,
   })
-  add(button, 'title', {}, `${isOpen ? 'Close' : 'Open'} ${module.name}`)
+  add(button, 'title', {}, `${isOpen ? 'Close' : 'Open'} ${module.name} (${countServices(nodes)})`)
   add(button, 'rect', { x, y, width, height: isOpen ? TITLE - 4 : height, rx: 8 })
   add(button, 'path', { class: 'twisty', d: `M${x + 12},${y + 10} ${isOpen ? 'm-1,1 h10 l-5,7z' : 'v10 l7,-5z'}` })
   add(button, 'text', { class: 'name', x: x + 27, y: y + 20 }, shorten(module.name))
   if (isOpen) return button
-  add(button, 'text', { class: 'note', x: x + 27, y: y + 34 }, countServices(nodes))
+  add(button, 'text', { class: 'note', x: x + width - 10, y: y + 20, 'text-anchor': 'end' }, serviceCount(nodes))
   drawShares(button, frame)
   return button
 }

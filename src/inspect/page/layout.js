@@ -1,13 +1,13 @@
 // Lays out each open module on its own, then the modules. One layout of everything is slow and tangled in a large graph.
 import { inLayers, inRows, packed } from './arrange.js'
-import { countServices, reachable } from './model.js'
+import { reachable } from './model.js'
 
 /** Below this scale, names are too small to read. "Fit" stops here, and the picture scrolls instead. */
 export const LEGIBLE = 0.8
 export const TITLE = 30
 const PADDING = 12
 const NODE_HEIGHT = 38
-const CLOSED_HEIGHT = 46
+const CLOSED_HEIGHT = 33
 /** dagre takes seconds beyond this many boxes and links, and its result would fit no screen. */
 const MOST_TO_LAYER = 250
 /** Beyond this many arrows between modules, they are summed up. */
@@ -51,16 +51,13 @@ function arrangeModules(frames, links, room) {
   const fits = ({ width, height }) => width <= limit && height <= room.height / LEGIBLE
   const anyOpen = frames.some(({ isOpen }) => isOpen)
   if (frames.length + links.length > MOST_TO_LAYER) return inRows(frames, links, room.width, 28)
-  const down = inLayers(frames, links, { rankdir: 'TB', nodesep: 28, ranksep: anyOpen ? 36 : 28 })
+  const downwards = (ranksep) => inLayers(frames, links, { rankdir: 'TB', nodesep: 24, ranksep })
+  const down = downwards(38)
   if (fits(down)) return down
-  const others = [
-    anyOpen
-      ? packed(frames, links, room.width, 28)
-      : inLayers(frames, links, { rankdir: 'LR', nodesep: 20, ranksep: 36 }),
-    packed(frames, links, limit, 28),
-  ]
-  if (!anyOpen) return others.find(fits) ?? inRows(frames, links, room.width, 36)
-  return others.find(fits) ?? (down.width <= limit ? down : others[1])
+  const tight = packed(frames, links, limit, anyOpen ? 28 : 24)
+  if (anyOpen) return [packed(frames, links, room.width, 28), tight].find(fits) ?? (down.width <= limit ? down : tight)
+  const across = inLayers(frames, links, { rankdir: 'LR', nodesep: 20, ranksep: 36 })
+  return [downwards(24), across, tight].find(fits) ?? inRows(frames, links, room.width, 40)
 }
 
 function moveTo({ places }, left, top) {
@@ -91,7 +88,7 @@ export function layOut(contents, open, measure, room) {
     const frame = { module, nodes, titleWidth, isOpen: open.has(module), links: [] }
     frames.set(module, frame)
     if (!frame.isOpen) {
-      const width = Math.max(titleWidth, measure(countServices(nodes), 'note') + 42)
+      const width = titleWidth + measure(String(nodes.length), 'note')
       Object.assign(frame, { width, height: CLOSED_HEIGHT })
       continue
     }

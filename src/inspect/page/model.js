@@ -102,4 +102,6 @@ export function colourOf({ type, lifetime }) {
 
 export const counted = (count, noun) => `${count} ${noun}${count === 1 ? '' : 's'}`
 
-export const countServices = (nodes) => counted(nodes.filter(({ type }) => type === 'service').length, 'service')
+export const serviceCount = (nodes) => nodes.filter(({ type }) => type === 'service').length
+
+export const countServices = (nodes) => counted(serviceCount(nodes), 'service')
