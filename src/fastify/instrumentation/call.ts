@@ -18,7 +18,8 @@ export interface Callee {
  * once and at once. So it gets this in place of the promise, and one reaction serves both it and the request.
  */
 export class Call extends Step {
-  private promise: Promise<unknown> | undefined = undefined
+  /** It lasts until a promise settles. */
+  isFollowing = false
   private fulfilled: AnyFunction | undefined = undefined
   private rejected: AnyFunction | undefined = undefined
 
@@ -31,24 +32,25 @@ export class Call extends Step {
     super(context, callee.name === 'onError' ? 'during' : callee.phase, wrapper)
   }
 
-  /** Gives what to return in place of `promise`. */
-  lastUntil(promise: Promise<unknown>): unknown {
-    if (this.callee.isDirect) {
-      this.promise = promise
-      return this
-    }
+  /**
+   * Takes what the function has returned, and gives what to return in its place. Call it where the function was called:
+   * Fastify then goes on in the request's asynchronous context, and the next call need not enter that again.
+   */
+  adopt(result: unknown): unknown {
+    const promise = promiseOf(this.context, result)
+    if (promise === undefined) return result
     this.follow(promise)
-    return promise
+    return this.callee.isDirect ? this : promise
   }
 
   // biome-ignore lint/suspicious/noThenProperty: it is a thenable on purpose
   then(fulfilled: AnyFunction, rejected: AnyFunction): void {
     this.fulfilled = fulfilled
     this.rejected = rejected
-    if (this.promise !== undefined) this.follow(this.promise)
   }
 
   follow(promise: Promise<unknown>): void {
+    this.isFollowing = true
     promise.then(this.succeeded.bind(this), this.threw.bind(this))
   }
 
@@ -66,12 +68,12 @@ export class Call extends Step {
 }
 
 /** The promise that a call's result stands for, if any. The reply is a thenable too, but Fastify sees to that. */
-export function promiseOf(context: RequestContext, result: unknown): Promise<unknown> | undefined {
+function promiseOf(context: RequestContext, result: unknown): Promise<unknown> | undefined {
   if (result === undefined) return undefined
   // A subclass of Promise may be as lazy as any other thenable.
   if (isPlainPromise(result)) return result
   if (result === context.reply || !isThenable(result)) return undefined
-  return context.call(start, undefined, [result]) as Promise<unknown>
+  return start(result)
 }
 
 /** A thenable such as a query builder runs once for each `then`, so that is called once, as the request's code. */

@@ -1,13 +1,15 @@
 // Wraps users' route handlers, not-found handlers and error handlers.
+
 import type { EventEmitter } from 'node:events'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { Waiter } from '../../compile/pending.js'
 import type { ModuleView } from '../../container/view.js'
 import type { Module } from '../../declare/module.js'
+import { asPromise } from '../../util/promises.js'
 import { isForSocket } from '../compat/websocket.js'
 import { type InstrumentedRoute, markHandler } from '../lifecycle/plugin-state.js'
 import type { RequestContext } from '../lifecycle/request-context.js'
-import { Call, type Callee, promiseOf } from './call.js'
+import { Call, type Callee } from './call.js'
 import { type AnyFunction, transparentWrapper } from './functions.js'
 import { injectionOf, type ResolveAndInvoke, type Use } from './injection.js'
 import { contextOf } from './request-contexts.js'
@@ -29,7 +31,7 @@ class WaitingHandler implements Waiter {
     try {
       const returned = this.use(resolved, this.self, this.args)
       // One that returns nothing will reply from a callback; a promise of nothing would have Fastify reply now.
-      this.call.follow(Promise.resolve(returned === undefined ? this.args[1] : returned))
+      this.call.follow(asPromise(returned === undefined ? this.args[1] : returned))
     } catch (error) {
       this.failed(error)
     }
@@ -48,11 +50,13 @@ function invoke(
   args: unknown[],
 ): unknown {
   if (injected === undefined)
-    return args.length === 2 ? handler.call(self, args[0], args[1]) : handler.apply(self, args)
+    return call.adopt(
+      args.length === 2 ? Reflect.apply(handler, self, [args[0], args[1]]) : Reflect.apply(handler, self, args),
+    )
   const { scope } = call.context
   const entry = injected.entryIn(scope.view as ModuleView)
   const resolved = entry.run(scope)
-  if (!entry.isPending(resolved)) return injected.use(resolved, self, args)
+  if (!entry.isPending(resolved)) return call.adopt(injected.use(resolved, self, args))
   resolved.waiter = new WaitingHandler(call, injected.use, self, args)
   return call
 }
@@ -71,9 +75,7 @@ function run(
     if (context.pluginState.uses.current)
       result = context.call(invoke, undefined, [call, handler, injected, self, args])
     else result = invoke(call, handler, injected, self, args)
-    if (result === call) return call
-    const promise = promiseOf(context, result)
-    if (promise !== undefined) return call.lastUntil(promise)
+    if (result === call || call.isFollowing) return result
   } catch (error) {
     call.threw(error)
     throw error

@@ -4,7 +4,7 @@ import { types } from 'node:util'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { ignore } from '../../util/promises.js'
 import type { RequestContext } from '../lifecycle/request-context.js'
-import { Call, type Callee, promiseOf } from './call.js'
+import { Call, type Callee } from './call.js'
 import { type AnyFunction, transparentWrapper } from './functions.js'
 import { contextOf } from './request-contexts.js'
 import { timeToCallDone } from './takes-done.js'
@@ -100,9 +100,14 @@ export function instrumentHook(name: HookName, fn: AnyFunction, { isDirect, auth
   const hook: Hook = { name, phase, isDirect, timeout }
   const isAsync = types.isAsyncFunction(fn)
   const invoke = (self: unknown, request: unknown, reply: unknown, payload: unknown, done: unknown): unknown => {
-    if (arity === 2) return fn.call(self, request, reply, done)
-    return arity === 3 ? fn.call(self, request, reply, payload, done) : fn.call(self, request, done)
+    // Each hook is the prototype of its wrapper and so has a shape of its own, on which `fn.call` would be slow to find.
+    if (arity === 2) return Reflect.apply(fn, self, [request, reply, done])
+    return arity === 3
+      ? Reflect.apply(fn, self, [request, reply, payload, done])
+      : Reflect.apply(fn, self, [request, done])
   }
+  const run = (call: Call, self: unknown, request: unknown, reply: unknown, payload: unknown, done: unknown): unknown =>
+    call.adopt(invoke(self, request, reply, payload, done))
 
   return transparentWrapper(fn, function (request, reply, payload, fourth) {
     const given = arity === 2 ? payload : arity === 3 ? fourth : reply
@@ -120,10 +125,9 @@ export function instrumentHook(name: HookName, fn: AnyFunction, { isDirect, auth
     let result: unknown
     try {
       if (context.pluginState.uses.current)
-        result = context.call(invoke, undefined, [this, request, reply, payload, done])
-      else result = invoke(this, request, reply, payload, done)
-      const promise = promiseOf(context, result)
-      if (promise !== undefined) return call.lastUntil(promise)
+        result = context.call(run, undefined, [call, this, request, reply, payload, done])
+      else result = run(call, this, request, reply, payload, done)
+      if (call.isFollowing) return result
     } catch (error) {
       call.threw(error)
       throw error

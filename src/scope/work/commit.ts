@@ -49,31 +49,30 @@ export function enlist(instance: TrackedInstance): void {
 }
 
 function noteStored(scope: ScopeState): void {
-  for (let next: ScopeState | undefined = scope; next?.unit !== undefined; next = next.parent) workOf(next).stored()
+  scope.work?.stored()
+  for (let next = scope.parent; next?.unit !== undefined; next = next.parent) workOf(next).stored()
 }
 
 /** Does what has waited for the commit. */
 function releaseWaiters(scope: ScopeState, work: ScopeWork, listener: CommitListener): void {
-  const parent = listener === WITH_PARENT ? workOf(scope.parent as ScopeState) : undefined
+  const { unit = scope, details } = scope
+  details?.persisted?.confirm()
+  const isLast = listener !== WITH_PARENT && !listener.commitsAgain
+  if (isLast && (work.hasWaiters || details?.persisted !== undefined)) noteStored(scope)
   // Stored work may refer to what a compensation would delete, so the failure of a stream behind it must not run one.
   if (listener.commitsAgain && !work.hasStored) return
   for (const instance of work.takeCompensations()) {
-    if (parent === undefined) instance.committed()
-    else parent.addCompensation(instance)
+    if (listener === WITH_PARENT) workOf(scope.parent as ScopeState).addCompensation(instance)
+    else instance.committed()
   }
-  if (!listener.commitsAgain && scope === scope.unit) startAfterCommit(scope)
+  if (isLast && scope === unit) startAfterCommit(unit)
+  else if (isLast) startIfSucceeded(unit)
 }
 
 function succeed(scope: ScopeState, work: ScopeWork, listener: CommitListener): undefined {
-  const persisted = scope.details?.persisted
   work.unlock()
   if (listener === BY_HAND) work.committedByHand()
-  persisted?.confirm()
-  if (work.hasWaiters || persisted !== undefined) {
-    releaseWaiters(scope, work, listener)
-    if (listener !== WITH_PARENT && !listener.commitsAgain) noteStored(scope)
-  }
-  if (listener === BY_HAND && scope.unit !== scope && scope.unit !== undefined) startIfSucceeded(scope.unit)
+  if (work.hasWaiters || scope.details !== undefined || scope !== scope.unit) releaseWaiters(scope, work, listener)
   if (committed.hasSubscribers) publish(committed, scope)
   listener.commitSucceeded()
 }
@@ -108,7 +107,7 @@ function commitDue(scope: ScopeState, listener: CommitListener): Promise<void> |
     const failed = failedWorkOf(scope)
     if (failed !== undefined) return fail(scope, refusalOf(scope, failed), listener)
     const instance = work.takeDue()
-    if (instance === undefined) return succeed(scope, work, listener)
+    if (instance === undefined) continue
     try {
       const result = instance.commit(noteStored)
       // Here and on other paths that every request takes, a bound function is cheaper than a closure.

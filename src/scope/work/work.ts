@@ -23,26 +23,31 @@ export interface Notes {
   readonly undone: Set<string>
 }
 
+/** What most work never has. Every request makes a {@link Work}, so that is kept small. */
+class Rare<Owner> {
+  /** The first error of any kind; the first that the code threw; and why a commit is refused, where that was given. */
+  error: unknown = undefined
+  thrown: unknown = undefined
+  refusal: unknown = undefined
+  /** The instances that only compensate, and so stay open until every commit has succeeded. */
+  compensations: Instance<Owner>[] | undefined = undefined
+  callbacks: Callback<Owner>[] | undefined = undefined
+  waiting: Queue<() => void> | undefined = undefined
+  notes: Notes | undefined = undefined
+}
+
 const NONE: readonly never[] = []
 
 /** Owns the state of one scope's work. Others report events to it, and read what has come of them. */
 export class Work<Owner> {
   private state: State<typeof WORK_TABLE> = WORK.open
-  /** The first error of any kind; the first that the code threw; and why a commit is refused, where one was given. */
-  private firstError: unknown = undefined
-  private firstThrown: unknown = undefined
-  private reason: unknown = undefined
   /** The instances that wait for a commit. The last is next, once `isOrdered`. */
   private due: Instance<Owner>[] | undefined = undefined
   private isOrdered = true
-  /** Those that only compensate, and so stay open until every commit has succeeded. */
-  private compensations: Instance<Owner>[] | undefined = undefined
-  private callbacks: Callback<Owner>[] | undefined = undefined
   private committedKinds: Cleanup[] | undefined = undefined
   private isStored = false
   private isLocked = false
-  private waiting: Queue<() => void> | undefined = undefined
-  private ownNotes: Notes | undefined = undefined
+  private rare: Rare<Owner> | undefined = undefined
 
   // What has come of it.
 
@@ -96,15 +101,15 @@ export class Work<Owner> {
   }
 
   get error(): unknown {
-    return this.firstError
+    return this.rare?.error
   }
 
   get thrown(): unknown {
-    return this.firstThrown
+    return this.rare?.thrown
   }
 
   get refusal(): unknown {
-    return this.reason
+    return this.rare?.refusal
   }
 
   get hasDue(): boolean {
@@ -113,15 +118,16 @@ export class Work<Owner> {
 
   /** Something waits for a commit to succeed. */
   get hasWaiters(): boolean {
-    return this.compensations !== undefined || this.callbacks !== undefined
+    const { rare } = this
+    return rare !== undefined && (rare.compensations !== undefined || rare.callbacks !== undefined)
   }
 
   get hasCallbacks(): boolean {
-    return this.callbacks !== undefined
+    return this.rare?.callbacks !== undefined
   }
 
   get uncommitted(): Instance<Owner>[] {
-    return [...(this.due ?? NONE), ...(this.compensations ?? NONE)].filter(({ isDue }) => isDue).reverse()
+    return [...(this.due ?? NONE), ...(this.rare?.compensations ?? NONE)].filter(({ isDue }) => isDue).reverse()
   }
 
   /** One for each binding with an instance whose commit has begun. What is written to that later is not stored. */
@@ -140,40 +146,41 @@ export class Work<Owner> {
 
   /** Nothing is running, due or waiting, and there is nothing to report. */
   get isSettled(): boolean {
-    return !this.isLocked && !this.hasDue && !this.hasWaiters && this.ownNotes === undefined
+    return !this.isLocked && !this.hasDue && (this.rare === undefined || !(this.hasWaiters || this.hasNotes))
   }
 
   get hasNotes(): boolean {
-    return this.ownNotes !== undefined
+    return this.rare?.notes !== undefined
   }
 
   get notes(): Notes {
-    this.ownNotes ??= { reused: new Set(), shared: new Set(), leftOut: new Set(), undone: new Set() }
-    return this.ownNotes
+    const rare = this.ensureRare()
+    rare.notes ??= { reused: new Set(), shared: new Set(), leftOut: new Set(), undone: new Set() }
+    return rare.notes
   }
 
   // Events of the whole.
 
   /** An error that fails nothing, such as that of background work. Disposers hear of it. */
   noteError(error: unknown): void {
-    this.firstError ??= error
+    this.ensureRare().error ??= error
   }
 
   threw(error: unknown): void {
-    this.firstThrown ??= error
+    this.ensureRare().thrown ??= error
     this.state = this.state.threw
     this.noteFailure(error)
   }
 
   /** The response is an error, or `fail()` has given a reason. */
   refused(reason?: unknown): void {
-    this.reason ??= reason
+    this.ensureRare().refusal ??= reason
     this.state = this.state.refused
     this.noteFailure(reason)
   }
 
   doomed(reason: unknown): void {
-    this.reason ??= reason
+    this.ensureRare().refusal ??= reason
     this.state = this.state.doomed
     this.noteFailure(reason)
   }
@@ -203,8 +210,9 @@ export class Work<Owner> {
   ended(): void {
     if (this.hasDue) this.rolledBack()
     this.due = undefined
-    this.compensations = undefined
-    this.callbacks = undefined
+    if (this.rare === undefined) return
+    this.takeCompensations()
+    this.takeCallbacks()
   }
 
   // Events of its instances and callbacks.
@@ -214,36 +222,35 @@ export class Work<Owner> {
     else this.isOrdered = this.due.push(instance) === 1
   }
 
-  /** The next instance that has a commit to run. */
+  /** Takes the next instance off the list, and gives it if it has a commit to run. */
   takeDue(): Instance<Owner> | undefined {
-    if (!this.isOrdered) this.due &&= inCommitOrder(this.due)
-    this.isOrdered = true
-    for (let next = this.due?.pop(); next !== undefined; next = this.due?.pop()) {
-      if (next.isDue && next.stores) return this.noteCommit(next)
-      if (next.isDue) this.addCompensation(next)
-    }
-    return undefined
+    if (!this.isOrdered) this.putInOrder()
+    const next = this.due?.pop()
+    if (next?.isDue !== true) return undefined
+    return next.stores ? this.noteCommit(next) : void this.addCompensation(next)
   }
 
   addCompensation(instance: Instance<Owner>): void {
-    this.compensations ??= []
-    this.compensations.push(instance)
+    const rare = this.ensureRare()
+    rare.compensations ??= []
+    rare.compensations.push(instance)
   }
 
   takeCompensations(): readonly Instance<Owner>[] {
-    const taken = this.compensations ?? NONE
-    this.compensations = undefined
+    const taken = this.rare?.compensations ?? NONE
+    if (this.rare !== undefined) this.rare.compensations = undefined
     return taken
   }
 
   addCallback(callback: Callback<Owner>): void {
-    this.callbacks ??= []
-    this.callbacks.push(callback)
+    const rare = this.ensureRare()
+    rare.callbacks ??= []
+    rare.callbacks.push(callback)
   }
 
   takeCallbacks(): readonly Callback<Owner>[] {
-    const taken = this.callbacks ?? NONE
-    this.callbacks = undefined
+    const taken = this.rare?.callbacks ?? NONE
+    if (this.rare !== undefined) this.rare.callbacks = undefined
     return taken
   }
 
@@ -257,9 +264,19 @@ export class Work<Owner> {
   }
 
   unlock(): void {
-    const next = this.waiting?.take()
+    const next = this.rare?.waiting?.take()
     if (next === undefined) this.isLocked = false
     else next()
+  }
+
+  private ensureRare(): Rare<Owner> {
+    this.rare ??= new Rare()
+    return this.rare
+  }
+
+  private putInOrder(): void {
+    this.due &&= inCommitOrder(this.due)
+    this.isOrdered = true
   }
 
   private noteCommit(instance: Instance<Owner>): Instance<Owner> {
@@ -271,8 +288,9 @@ export class Work<Owner> {
 
   private waitForLock(): Promise<void> {
     return new Promise((resolve) => {
-      this.waiting ??= new Queue()
-      this.waiting.add(resolve)
+      const rare = this.ensureRare()
+      rare.waiting ??= new Queue()
+      rare.waiting.add(resolve)
     })
   }
 
@@ -282,7 +300,7 @@ export class Work<Owner> {
     this.noteError(error)
     if (unknown === undefined) return
     this.state = this.state.lost
-    this.firstError = unknown
-    this.reason = unknown
+    this.ensureRare().error = unknown
+    this.ensureRare().refusal = unknown
   }
 }
