@@ -52,7 +52,7 @@ export class Entry {
 
   /** Looks at what the scope may be about to hand out for a second time. */
   checkReuse(scope: ScopeState): void {
-    if (scope.unit !== scope || scope.work?.committed !== undefined) noteResolve(scope, this.node)
+    if (scope.unit !== scope || scope.work?.hasCommitted) noteResolve(scope, this.node)
     if (this.resolving.runtime.hasLostResource) refuseLostResources(scope, this.node)
   }
 

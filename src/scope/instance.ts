@@ -53,6 +53,8 @@ export class Instance<Owner> {
   /** Its neighbours in its scope's list. */
   older: Instance<Owner> | undefined = undefined
   newer: Instance<Owner> | undefined = undefined
+  /** The instance that commits after it. Only the scope's work sets this. */
+  nextDue: Instance<Owner> | undefined = undefined
   private state: State<typeof INSTANCE_TABLE>
 
   constructor(

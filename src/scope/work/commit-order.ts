@@ -8,12 +8,12 @@ interface Committing {
 const dependsLate = (consumer: Cleanup, other: Cleanup): boolean => lateBindingsOf(consumer.node).has(other.callbacks)
 
 /**
- * Orders a stack of instances, whose top commits first. Newest first puts a service ahead of what it was built from. A
+ * Orders instances that are given newest first, which puts a service ahead of what it was built from. A
  * dependency that came later, as through `lazy`, has its consumers moved ahead of it, unless the two form a loop.
  */
-export function inCommitOrder<T extends Committing>(stack: T[]): T[] {
-  const consumers = stack.filter(({ cleanup }) => lateBindingsOf(cleanup.node).size > 0).reverse()
-  if (consumers.length === 0) return stack
+export function inCommitOrder<T extends Committing>(newestFirst: T[]): T[] {
+  const consumers = newestFirst.filter(({ cleanup }) => lateBindingsOf(cleanup.node).size > 0)
+  if (consumers.length === 0) return newestFirst
   const ordered = new Set<T>()
   const seen = new Set<Cleanup>()
   const add = (instance: T): void => {
@@ -26,6 +26,6 @@ export function inCommitOrder<T extends Committing>(stack: T[]): T[] {
     }
     ordered.add(instance)
   }
-  for (const instance of stack.toReversed()) add(instance)
-  return [...ordered].reverse()
+  for (const instance of newestFirst) add(instance)
+  return [...ordered]
 }

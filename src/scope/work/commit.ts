@@ -172,7 +172,7 @@ export function commit(scope: ScopeState, listener: CommitListener): Promise<voi
 export function commitByHand(scope: ScopeState): Promise<void> | undefined {
   const work = workOf(scope)
   catchUpWithAnswer(scope)
-  if (work.committed !== undefined || work.hasNotes) checkCommitByHand(scope, work)
+  if (work.hasCommitted || work.hasNotes) checkCommitByHand(scope, work)
   return commit(scope, BY_HAND)
 }
 

@@ -56,7 +56,7 @@ export function checkCommitByHand(scope: ScopeState, work: ScopeWork): void {
   const storesNothing = uncommittedNames(scope).length === 0
   const late = work.uncommitted.filter(({ stores }) => stores).map(({ cleanup }) => lateBindingsOf(cleanup.node))
   // Code may have kept an instance and need not resolve it again, or an `onCommit` may be about to resolve it.
-  const kept = (work.committed ?? [])
+  const kept = work.committed
     .filter(({ node }) => !followsConsumer(node.lifetime))
     .filter(({ callbacks }) => storesNothing || late.some((bindings) => bindings.has(callbacks)))
   report(scope, [...work.notes.reused, ...kept.map(({ name }) => name)], workLogs.committedAlready)

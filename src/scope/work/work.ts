@@ -32,6 +32,8 @@ class Rare<Owner> {
   /** The instances that only compensate, and so stay open until every commit has succeeded. */
   compensations: Instance<Owner>[] | undefined = undefined
   callbacks: Callback<Owner>[] | undefined = undefined
+  /** Those after the first. */
+  committed: Set<Cleanup> | undefined = undefined
   waiting: Queue<() => void> | undefined = undefined
   notes: Notes | undefined = undefined
 }
@@ -41,10 +43,10 @@ const NONE: readonly never[] = []
 /** Owns the state of one scope's work. Others report events to it, and read what has come of them. */
 export class Work<Owner> {
   private state: State<typeof WORK_TABLE> = WORK.open
-  /** The instances that wait for a commit. The last is next, once `isOrdered`. */
-  private due: Instance<Owner>[] | undefined = undefined
+  /** The first of the instances that wait for a commit: the newest, until they are put in order. */
+  private due: Instance<Owner> | undefined = undefined
   private isOrdered = true
-  private committedKinds: Cleanup[] | undefined = undefined
+  private firstCommitted: Cleanup | undefined = undefined
   private isStored = false
   private isLocked = false
   private rare: Rare<Owner> | undefined = undefined
@@ -113,7 +115,7 @@ export class Work<Owner> {
   }
 
   get hasDue(): boolean {
-    return this.due !== undefined && this.due.length > 0
+    return this.due !== undefined
   }
 
   /** Something waits for a commit to succeed. */
@@ -127,12 +129,16 @@ export class Work<Owner> {
   }
 
   get uncommitted(): Instance<Owner>[] {
-    return [...(this.due ?? NONE), ...(this.rare?.compensations ?? NONE)].filter(({ isDue }) => isDue).reverse()
+    return [...this.listDue(), ...(this.rare?.compensations ?? NONE)].filter(({ isDue }) => isDue)
+  }
+
+  get hasCommitted(): boolean {
+    return this.firstCommitted !== undefined
   }
 
   /** One for each binding with an instance whose commit has begun. What is written to that later is not stored. */
-  get committed(): readonly Cleanup[] | undefined {
-    return this.committedKinds
+  get committed(): readonly Cleanup[] {
+    return this.firstCommitted === undefined ? NONE : [this.firstCommitted, ...(this.rare?.committed ?? NONE)]
   }
 
   /** A commit has succeeded, or may have, here or in a scope or unit inside. Another attempt would repeat that. */
@@ -218,14 +224,16 @@ export class Work<Owner> {
   // Events of its instances and callbacks.
 
   enlist(instance: Instance<Owner>): void {
-    if (this.due === undefined) this.due = [instance]
-    else this.isOrdered = this.due.push(instance) === 1
+    this.isOrdered = this.due === undefined
+    instance.nextDue = this.due
+    this.due = instance
   }
 
   /** Takes the next instance off the list, and gives it if it has a commit to run. */
   takeDue(): Instance<Owner> | undefined {
     if (!this.isOrdered) this.putInOrder()
-    const next = this.due?.pop()
+    const next = this.due
+    this.due = next?.nextDue
     if (next?.isDue !== true) return undefined
     return next.stores ? this.noteCommit(next) : void this.addCompensation(next)
   }
@@ -274,15 +282,24 @@ export class Work<Owner> {
     return this.rare
   }
 
+  private listDue(): Instance<Owner>[] {
+    const list: Instance<Owner>[] = []
+    for (let next = this.due; next !== undefined; next = next.nextDue) list.push(next)
+    return list
+  }
+
   private putInOrder(): void {
-    this.due &&= inCommitOrder(this.due)
+    const ordered = inCommitOrder(this.listDue())
+    for (const [index, instance] of ordered.entries()) instance.nextDue = ordered[index + 1]
+    this.due = ordered[0]
     this.isOrdered = true
   }
 
   private noteCommit(instance: Instance<Owner>): Instance<Owner> {
     const { cleanup } = instance
-    if (this.committedKinds === undefined) this.committedKinds = [cleanup]
-    else if (!this.committedKinds.includes(cleanup)) this.committedKinds.push(cleanup)
+    this.firstCommitted ??= cleanup
+    if (this.firstCommitted !== cleanup)
+      this.ensureRare().committed = (this.rare?.committed ?? new Set<Cleanup>()).add(cleanup)
     return instance
   }
 
