@@ -25,7 +25,11 @@ export default defineConfig({
       reporter: ['text', 'html'],
     },
     projects: [
-      project('library', ['test/!(services|postgres|data-layers)/**/*.test.ts'], 20_000),
+      project(
+        'library',
+        ['test/!(services|postgres|data-layers|integrations|conformance|toolchains)/**/*.test.ts'],
+        20_000,
+      ),
       project('library, untracked', ['test/fastify/**/*.test.ts'], 20_000, {
         exclude: ['test/fastify/lifecycle/machine.test.ts'],
         setupFiles: ['test/support/earlier-subscriber.ts'],
@@ -34,7 +38,9 @@ export default defineConfig({
       project('services', ['test/services/*.test.ts'], 120_000),
       project('postgres', ['test/postgres/*.test.ts'], 60_000),
       project('data-layers', ['test/data-layers/*.test.ts'], 60_000, { globalSetup: ['test/data-layers/pages.js'] }),
-      project('integrations', ['integrations/test/*.test.ts'], 60_000, { globalSetup: ['integrations/pages.js'] }),
+      project('integrations', ['test/integrations/test/*.test.ts'], 60_000, {
+        globalSetup: ['test/integrations/pages.js'],
+      }),
     ],
   },
 })

@@ -1,4 +1,4 @@
-// The metadata here is written as NestJS writes it. toolchains/consumer/nestjs.ts uses the real decorators.
+// The metadata here is written as NestJS writes it. test/toolchains/consumer/nestjs.ts uses the real decorators.
 import { bind, Controller, Get, Inject, moduleHook, token } from 'fastify-scopes'
 import { describe, expect, it } from 'vitest'
 import { moduleOf } from '../support/boot.js'

@@ -3,7 +3,7 @@ import { execFile } from 'node:child_process'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
 import { expect, it } from 'vitest'
-import { startRedis } from '../../test/services/servers.js'
+import { startRedis } from '../../services/servers.js'
 import { NEIGHBOURS } from './difference/neighbours.js'
 
 const RUNS = [...Object.keys(NEIGHBOURS).map((name) => [name, '']), ['Sentry', 'loaded second']]

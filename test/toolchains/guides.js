@@ -2,8 +2,8 @@
 import assert from 'node:assert/strict'
 import { cpSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { root } from '../scripts/run.js'
-import { startPostgres } from '../scripts/servers.js'
+import { root } from '../../scripts/run.js'
+import { startPostgres } from '../../scripts/servers.js'
 import { INSTALL, scratchFolder, sh, withServer } from './support.js'
 
 /** A page's code blocks, by what their fence says after the language, or else by the language. */
@@ -50,11 +50,11 @@ async function readme(tarball) {
   console.log("ok  the README's first example")
 }
 
-/** A project that has a guide's files, beside those of toolchains/migrations/`name`. */
+/** A project that has a guide's files, beside those of migrations/`name`. */
 function migration(name, tarball, packages) {
   const folder = scratchFolder()
   sh(`npm init -y && ${INSTALL} fastify "${tarball}" typescript @types/node ${packages.join(' ')}`, folder)
-  cpSync(join(root, 'toolchains/migrations', name), folder, { recursive: true })
+  cpSync(join(root, 'test/toolchains/migrations', name), folder, { recursive: true })
   saveFiles(blocksOf(`docs/from-${name}.md`), folder)
   return folder
 }

@@ -6,7 +6,7 @@ import { expect, it } from 'vitest'
 const here = import.meta.dirname
 
 it('the code of every page compiles', () => {
-  const args = [join(here, '../../node_modules/typescript/bin/tsc'), '-p', join(here, '..')]
+  const args = [join(here, '../../../node_modules/typescript/bin/tsc'), '-p', join(here, '..')]
   expect(spawnSync(process.execPath, args, { encoding: 'utf8' })).toMatchObject({ stdout: '', status: 0 })
 })
 

@@ -5,8 +5,8 @@ import { cpSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'no
 import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
-import { root } from '../scripts/run.js'
-import { startPostgres } from '../scripts/servers.js'
+import { root } from '../../scripts/run.js'
+import { startPostgres } from '../../scripts/servers.js'
 import { scratchFolder, sh } from './support.js'
 
 const page = readFileSync(join(root, 'docs/deployment.md'), 'utf8')

@@ -4,8 +4,8 @@ import express from '@fastify/express'
 import middie from '@fastify/middie'
 import compression from 'compression'
 import { describe, expect, it } from 'vitest'
-import { turns } from '../../test/support/boot.js'
-import { refusing, serveLedger, workOf } from '../../test/support/ledger.js'
+import { turns } from '../../support/boot.js'
+import { refusing, serveLedger, workOf } from '../../support/ledger.js'
 
 const CHUNKS = Array(40).fill('x'.repeat(20_000))
 const compress = compression({ filter: () => true, threshold: 0 })

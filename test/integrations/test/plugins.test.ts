@@ -4,8 +4,8 @@ import cors from '@fastify/cors'
 import helmet from '@fastify/helmet'
 import replyFrom from '@fastify/reply-from'
 import { expect, it, onTestFinished } from 'vitest'
-import { turns } from '../../test/support/boot.js'
-import { refusing, serveLedger, workOf } from '../../test/support/ledger.js'
+import { turns } from '../../support/boot.js'
+import { refusing, serveLedger, workOf } from '../../support/ledger.js'
 
 it.each([[false], [true]])(
   '@fastify/reply-from from an HTTP/2 server loses nothing during a commit (served over HTTP/2: %s)',

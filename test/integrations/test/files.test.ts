@@ -2,9 +2,9 @@ import { join } from 'node:path'
 import statics from '@fastify/static'
 import fsExtra from 'fs-extra'
 import { describe, expect, it } from 'vitest'
-import { turns } from '../../test/support/boot.js'
-import { GET, pause, serve, unitOf } from '../../test/support/http.js'
-import { serveLedger, workOf } from '../../test/support/ledger.js'
+import { turns } from '../../support/boot.js'
+import { GET, pause, serve, unitOf } from '../../support/http.js'
+import { serveLedger, workOf } from '../../support/ledger.js'
 
 const root = import.meta.dirname
 

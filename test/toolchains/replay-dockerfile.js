@@ -3,7 +3,7 @@
 import assert from 'node:assert/strict'
 import { cpSync, existsSync, readFileSync } from 'node:fs'
 import { basename, join, relative } from 'node:path'
-import { root } from '../scripts/run.js'
+import { root } from '../../scripts/run.js'
 import { scratchFolder, sh, withServer } from './support.js'
 
 const lines = (file) =>

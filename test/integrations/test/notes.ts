@@ -1,5 +1,5 @@
 import { bind } from 'fastify-scopes'
-import { refusing, Work } from '../../test/support/ledger.js'
+import { refusing, Work } from '../../support/ledger.js'
 
 /** Binds a page's `Notes` on the ledger. The text "throws" fails after its write, and "refused" at the commit. */
 export const notesBinding = (Notes, more = {}) =>

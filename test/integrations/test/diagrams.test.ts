@@ -5,7 +5,7 @@ import { expect, it } from 'vitest'
 import { NAMES } from './fixtures/odd-names.js'
 
 it('Mermaid draws every name as text', async () => {
-  const args = ['../../dist/inspect/cli.js', 'graph', 'fixtures/odd-names.js']
+  const args = ['../../../dist/inspect/cli.js', 'graph', 'fixtures/odd-names.js']
   const text = execFileSync(process.execPath, args, { cwd: import.meta.dirname, encoding: 'utf8' })
   const drawing = JSDOM.fragment((await mermaid.render('services', text)).svg)
   // Mermaid wraps long labels, so white space is left out of the comparison.

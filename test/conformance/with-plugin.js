@@ -1,6 +1,6 @@
 // Puts the plugin on every Fastify instance. With COMMIT set, every request also has an asynchronous commit.
 import { subscribe } from 'node:diagnostics_channel'
-import { bind, defineModule, fastifyScopes } from '../dist/index.js'
+import { bind, defineModule, fastifyScopes } from '../../dist/index.js'
 
 class Unit {}
 const unit = bind(Unit)

@@ -3,7 +3,7 @@ import assert from 'node:assert/strict'
 import { cpSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import { root } from '../scripts/run.js'
+import { root } from '../../scripts/run.js'
 import { runDeployments } from './deployments.js'
 import { followGuides } from './guides.js'
 import { INSTALL, scratchFolder, sh, withServer } from './support.js'
@@ -45,7 +45,7 @@ const stopped = await withServer(['npm', 'start', '--silent'], root, { DATA_DIR:
 assert.equal(stopped, 0)
 console.log('ok  npm start, and a clean stop on SIGTERM to npm')
 
-cpSync(join(root, 'toolchains/consumer'), folder, { recursive: true })
+cpSync(join(root, 'test/toolchains/consumer'), folder, { recursive: true })
 sh(`npm ci --no-audit --no-fund && ${INSTALL} --no-save "${tarball}"`, folder)
 
 const node = `"${process.execPath}"`
