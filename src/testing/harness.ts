@@ -8,12 +8,13 @@ import { stillOpen } from '../errors/running.js'
 import { fastifyScopes, type ScopesOptions, scopesRoutes } from '../fastify/plugin.js'
 import { kindOf } from '../scope/diagnostics.js'
 import { reachable } from '../util/collections.js'
+import { holdModuleRoutes } from './held-routes.js'
 
 /** The options of `createTestApp`. */
 export interface TestAppOptions extends Omit<ScopesOptions, 'module' | 'container'> {
   /** Options for `Fastify()`. */
   readonly fastify?: FastifyServerOptions | undefined
-  /** Adds plugins, hooks and routes. It runs after the plugin has loaded and before the modules are served, so what it adds applies to them. */
+  /** Adds plugins, hooks and routes. It runs after the `setup` of each module, and what it adds applies to their routes too. */
   readonly setup?: ((app: FastifyInstance) => unknown) | undefined
 }
 
@@ -40,8 +41,11 @@ export async function createTestApp(module: Module, options: TestAppOptions = {}
   try {
     const servesLater = setup !== undefined && (rest.serve ?? true) === true
     await app.register(fastifyScopes, { ...withTestDefaults(rest), module, ...(servesLater && { serve: false }) })
+    if (servesLater) {
+      holdModuleRoutes(app)
+      await app.register(scopesRoutes)
+    }
     await setup?.(app)
-    if (servesLater) app.register(scopesRoutes)
     await app.ready()
   } catch (error) {
     await app.close().catch(() => {})

@@ -1,4 +1,4 @@
-import type { FastifyInstance, HTTPMethods, RouteOptions } from 'fastify'
+import type { FastifyInstance, HTTPMethods } from 'fastify'
 import type { Entry } from '../../compile/entry.js'
 import type { RootContainer } from '../../container/container.js'
 import type { Module, Route } from '../../declare/module.js'
@@ -69,17 +69,13 @@ function ownOptions({ inject: _inject, ...shared }: Route['options']): Route['op
 
 /**
  * Fastify serves the path `/` below a prefix with and without its slash. It announces the route without, but then
- * writes the slash into the options that it has announced, and @fastify/swagger reads those later. Gives what undoes that.
+ * writes the slash into the options that it has announced, and @fastify/swagger reads those later. This undoes that.
  */
-function keepAnnouncedAddresses(context: FastifyInstance): () => void {
-  const announced = new Map<RouteOptions, object>()
+function keepAnnouncedAddresses(context: FastifyInstance): void {
   context.addHook('onRoute', function fastifyScopes(options) {
     const { url, path, routePath } = options
-    if (routePath === '') announced.set(options, { url, path, routePath })
+    if (routePath === '') context.after(() => void Object.assign(options, { url, path, routePath }))
   })
-  return () => {
-    for (const [options, address] of announced) Object.assign(options, address)
-  }
 }
 
 function addRoute(context: FastifyInstance, container: RootContainer, module: Module, route: Route): void {
@@ -103,9 +99,8 @@ export function serve(parent: FastifyInstance, place: Served, container: RootCon
       await bootStep(context, container, `setup of ${module.name}`, () => setup.call(module, context))
     for (const group of container.plan.routeGroups.get(module) ?? []) {
       const addAll = async (target: FastifyInstance): Promise<void> => {
-        const restoreAddresses = keepAnnouncedAddresses(target)
+        keepAnnouncedAddresses(target)
         for (const route of group.routes) addRoute(target, container, module, route)
-        restoreAddresses()
       }
       // Registering also puts the routes after the plugins that `setup` has queued.
       context.register(addAll, { prefix: group.prefix })
