@@ -4,7 +4,7 @@ import { obtain } from '../util/collections.js'
 import { type Annotations, annotate, type ControllerOptions, type RouteOptions } from './annotations.js'
 import type { Dependency, Mistake, Resolved } from './dependencies.js'
 import type { RouteMethod } from './module.js'
-import type { CheckRequest, SchemaParts, TakesRequest } from './route-request.js'
+import type { IfContradicting, SchemaParts, TakesRequest } from './route-request.js'
 
 /** Works as a legacy and as a standard decorator. */
 export type Decorator = (target: object | undefined, context?: unknown, position?: unknown) => void
@@ -111,25 +111,45 @@ export function Controller(prefix = '', options?: ControllerOptions): Decorator 
   }
 }
 
+type WrongBody = "the method's RouteRequest does not match the body in its route's schema"
+
 /** A legacy or standard decorator for a method whose request fits the schema `S`. */
-export type HandlerDecorator<S = unknown> = <Request = unknown>(
-  target: TakesRequest<Request> | object | undefined,
-  context?: unknown,
-  descriptor?: { readonly value?: TakesRequest<Request> } | NonNullable<unknown> | null,
-) => CheckRequest<Request, S, Fits>
+export interface HandlerDecorator<S = unknown> {
+  <Request>(
+    target: object & IfContradicting<Request, S>,
+    name: string | symbol,
+    descriptor: { readonly value?: TakesRequest<Request> },
+  ): Mistake<WrongBody>
+  <Request>(
+    method: TakesRequest<Request>,
+    context: { readonly kind: 'method' } & IfContradicting<Request, S>,
+  ): Mistake<WrongBody>
+  (target: object | undefined, context?: unknown, position?: unknown): void
+}
 
 /** A {@link HandlerDecorator} for a method that takes the dependencies `D` after `request` and `reply`. */
 export interface InjectingDecorator<D extends readonly Dependency[], S = unknown> {
-  <Request = unknown>(
-    target: object,
+  <Request>(
+    target: object & IfContradicting<Request, S>,
     name: string | symbol,
-    descriptor: { readonly value?: RouteMethod<D> } & ({ readonly value?: TakesRequest<Request> } | object),
-  ): CheckRequest<Request, S, Fits>
-  <Request = unknown>(
-    method: RouteMethod<D> & (TakesRequest<Request> | object),
-    context: { readonly kind: 'method' },
-  ): CheckRequest<Request, S, Fits>
+    descriptor: { readonly value?: TakesRequest<Request> },
+  ): Mistake<WrongBody>
+  <Request>(
+    method: TakesRequest<Request>,
+    context: { readonly kind: 'method' } & IfContradicting<Request, S>,
+  ): Mistake<WrongBody>
+  (target: object, name: string | symbol, descriptor: { readonly value?: RouteMethod<D> }): void
+  (method: RouteMethod<D>, context: { readonly kind: 'method' }): void
 }
+
+/** A schema that stands where a route's options belong. */
+type BareSchema = { readonly [Option in keyof ControllerOptions]?: never } & (
+  | { readonly body: object }
+  | { readonly querystring: object }
+  | { readonly params: object }
+  | { readonly headers: object }
+  | { readonly response: object }
+)
 
 /** Serves a controller's method at `path`, with Fastify's own route options and `inject`. */
 export interface RouteDecorator {
@@ -137,6 +157,7 @@ export interface RouteDecorator {
     path: string,
     options: RouteOptions<D> & { readonly inject: D; readonly schema?: SchemaParts<S> },
   ): InjectingDecorator<D, S>
+  (path: string, schema: BareSchema): (...args: unknown[]) => Mistake<'a schema goes inside the options: { schema }'>
   <S = unknown>(path?: string, options?: ControllerOptions & { readonly schema?: SchemaParts<S> }): HandlerDecorator<S>
 }
 

@@ -9,7 +9,6 @@ import type { Dependency, Mistake, ResolvedList } from './dependencies.js'
 import type { CheckInject } from './inject-list.js'
 import type { Interceptor } from './interception.js'
 import type { Class, InstanceOf, Key } from './keys.js'
-import type { CheckRequest, SchemaParts, TakesRequest } from './route-request.js'
 
 // The empty tuple has the compiler read a literal as a tuple. As an array, it would compare the type of each entry with
 // every other.
@@ -175,13 +174,6 @@ type CheckRouteInject<Method, D extends readonly Dependency[]> = D extends reado
     ? unknown
     : Mistake<"the option inject does not match the method's parameters after request and reply">
 
-/** Demands that the method's request fits the route's schema. */
-type CheckSchema<Method, S> = unknown extends S
-  ? unknown
-  : Method extends TakesRequest<infer Request>
-    ? CheckRequest<Request, S, unknown>
-    : unknown
-
 /**
  * Serves a controller's method without decorators. List it in a module's `routes`. The method's result is sent after
  * the commit; if it throws, the work rolls back. A name that is no method of the class does not compile.
@@ -191,13 +183,12 @@ export function route<
   C extends Class,
   M extends MethodName<InstanceOf<C>> = MethodName<InstanceOf<C>>,
   const D extends readonly Dependency[] = [],
-  S = unknown,
 >(
   method: HTTPMethods | readonly HTTPMethods[],
   path: string,
   controller: C & CheckInject<C>,
-  handler: M & NoInfer<CheckSchema<InstanceOf<C>[M], S>>,
-  options?: RouteOptions<D> & { readonly schema?: SchemaParts<S> } & NoInfer<CheckRouteInject<InstanceOf<C>[M], D>>,
+  handler: M,
+  options?: RouteOptions<D> & NoInfer<CheckRouteInject<InstanceOf<C>[M], D>>,
 ): Route {
   return new Route(method, path, controller, handler, options ?? {})
 }

@@ -6,7 +6,6 @@ import type {
   RawServerDefault,
   RouteGenericInterface,
 } from 'fastify'
-import type { Mistake } from './dependencies.js'
 import type { StandardSchema } from './settings.js'
 
 type Flatten<T> = { [K in keyof T]: T[K] } & {}
@@ -50,7 +49,7 @@ export interface PlainTypeProvider extends FastifyTypeProvider {
 /**
  * The request of a controller's method, typed from its route's schema. It reads Standard Schemas, and the common part
  * of TypeBox and `as const` JSON Schema. The rest is `unknown`, unless you give a Fastify type provider as the second
- * argument. A schema that contradicts the route's does not compile.
+ * argument. Under a route decorator, a body that contradicts the route's does not compile.
  * @example
  * const schema = { params: Type.Object({ id: Type.Integer() }) }
  * class OrdersController {
@@ -70,34 +69,41 @@ export type TakesRequest<Request> = (request: Request, ...rest: never) => unknow
 /** Infers a schema part by part, so that one whose own type is generic counts as unknown. */
 export type SchemaParts<S> = { readonly [Part in keyof S]: S[Part] } | object
 
-type RequestPart = 'body' | 'querystring' | 'params' | 'headers'
+type BodyOf<S> = S extends { readonly body: infer Body } ? TypeOf<Body> : unknown
+type RequiredIn<T> = { [K in keyof T]-?: undefined extends T[K] ? never : K }[keyof T]
+type KindOf<T> = T extends string ? 'string' : T extends number ? 'number' : T extends boolean ? 'boolean' : never
 
-/**
- * The parts that both schemas describe, and of which neither type fits the other. The rest may work: a route can
- * validate more than its method reads, or less, and its controller's schema can add a part.
- */
-type Conflicts<Expected, S> = {
-  [Part in RequestPart]: Expected extends { readonly [P in Part]: infer Read }
-    ? S extends { readonly [P in Part]: infer Validated }
-      ? [TypeOf<Validated>] extends [TypeOf<Read>]
-        ? never
-        : [TypeOf<Read>] extends [TypeOf<Validated>]
-          ? never
-          : Part
+/** The fields that are one kind of scalar in one type, and another kind in the other. */
+type Clashing<A, B> = {
+  [K in keyof A & keyof B]: [A[K] | B[K]] extends [string | number | boolean]
+    ? [KindOf<A[K]> & KindOf<B[K]>] extends [never]
+      ? K
       : never
     : never
-}[RequestPart]
+}[keyof A & keyof B]
+
+/**
+ * Whether two bodies have no field in common, or one that clashes. All else may work: a route can validate more than
+ * its method reads, or less, and fill in defaults. So may the other parts of a request, which are text to begin with.
+ */
+type Contradicts<Read, Validated> = [RequiredIn<Read>] extends [never]
+  ? false
+  : [RequiredIn<Validated>] extends [never]
+    ? false
+    : [keyof Read & keyof Validated] extends [never]
+      ? true
+      : [Clashing<Read, Validated>] extends [never]
+        ? false
+        : true
 
 type SchemaOf<Request> =
   Request extends FastifyRequest<infer _Route, infer _Server, infer _Raw, infer Schema, infer _Provider>
     ? Schema
     : unknown
 
-/** `Otherwise`, unless a method's `Request` is typed from a schema that contradicts its route's schema `S`. */
-export type CheckRequest<Request, S, Otherwise> = unknown extends Request
-  ? Otherwise
-  : unknown extends S
-    ? Otherwise
-    : [Conflicts<SchemaOf<Request>, S>] extends [never]
-      ? Otherwise
-      : Mistake<`the method's RouteRequest does not match the ${Conflicts<SchemaOf<Request>, S>} in its route's schema`>
+/**
+ * Takes an argument only if a method's `Request` certainly contradicts its route's schema `S`. It selects an overload
+ * that fails, so a generic schema, for which the compiler cannot decide, passes.
+ */
+export type IfContradicting<Request, S> =
+  Contradicts<BodyOf<SchemaOf<Request>>, BodyOf<S>> extends true ? unknown : never
