@@ -26,7 +26,27 @@ it('the description has the edges of a route’s inject and of injected function
     'GET /stock > Stock (direct)',
     'Orders.list > Orders (direct)',
     'Orders.list > Stock (direct)',
-    'the preHandler hook of GET /orders > Guard (lazy)',
+    'the preHandler hook Guard of GET /orders > Guard (lazy)',
   ])
   expect(routes[0].hooks.map(({ name }) => name)).toEqual(['Guard', 'audit'])
+})
+
+it('the label of a context’s hook has its name, if it has one', async () => {
+  const hooks = [
+    injectedHook([Guard], function audit() {}),
+    injectedHook([Guard], () => {}),
+    injectedHook([], () => {}),
+  ]
+  const app = await served(moduleOf([bind(Guard).toValue(1)]), {
+    setup: (app) => {
+      for (const hook of hooks) app.addHook('onRequest', hook)
+      app.get('/', () => '')
+    },
+  })
+  expect(
+    app.container
+      .describe()
+      .handlers.map(({ name }) => name)
+      .sort(),
+  ).toEqual(['the onRequest hook', 'the onRequest hook Guard', 'the onRequest hook audit'])
 })

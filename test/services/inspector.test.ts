@@ -59,7 +59,13 @@ it('counts every kind of handler and hook among the users of a service', async (
     },
   )
   const { page, box, arrows, texts, names, faults } = await open(url)
-  const users = ['GET /injected', 'GET /option', 'Signup.create', 'onStart', 'the preHandler hook of GET /hooked']
+  const users = [
+    'GET /injected',
+    'GET /option',
+    'Signup.create',
+    'onStart',
+    'the preHandler hook Mailer of GET /hooked',
+  ]
   await box('Mailer').click()
   expect({
     arrows: await arrows('.users'),

@@ -84,8 +84,7 @@ export class Instrumenter {
     if (name === 'onSend') announceOnSend(this.#record)
     this.#recorder.recordContextHook(context, name, hook)
     const nodes = this.#recorder.nodesOf(context)
-    const label = (): string => `${name.startsWith('on') ? 'an' : 'a'} ${name} hook`
-    return addedHook(name, hook, { view: this.pluginState.viewIn(context), nodes, label, isDirect })
+    return addedHook(name, hook, { view: this.pluginState.viewIn(context), nodes, isDirect })
   }
 
   /** What a younger plugin wraps around a handler is the request's code too. */
@@ -121,7 +120,7 @@ export class Instrumenter {
     instrumentRouteHooks(options, given, {
       view,
       nodes: [],
-      label: (hook) => `the ${hook} hook of ${label}`,
+      route: label,
       isDirect: false,
     })
     const result = proceed([options, handler && instrumentHandler(route, handler)])
@@ -172,7 +171,7 @@ export class Instrumenter {
       instrumentRouteHooks(options, given, {
         view,
         nodes,
-        label: (hook) => `the ${hook} hook of ${label}`,
+        route: label,
         isDirect: true,
       })
       this.#lastHooks.addRoute(options, route)

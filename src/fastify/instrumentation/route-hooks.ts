@@ -15,7 +15,8 @@ export interface HookTarget {
   readonly nodes: PlanNode[]
   /** Fastify gets them as they are, and not through another tool. */
   readonly isDirect: boolean
-  label(hook: HookName): string
+  /** The route that they belong to, unless they are a context's. */
+  readonly route?: string
 }
 
 const listOf = (hooks: unknown): unknown[] => [hooks ?? []].flat()
@@ -39,13 +40,19 @@ function inView(hook: AnyFunction, view: ModuleView): AnyFunction {
   })
 }
 
+/** An injected hook has its function's name, or its first dependency's. With neither, it is called `hook`. */
+function labelOf(hook: HookName, name: string, route: string | undefined): string {
+  const what = name === '' || name === 'hook' || name === hook ? `${hook} hook` : `${hook} hook ${name}`
+  return route === undefined ? `the ${what}` : `the ${what} of ${route}`
+}
+
 /** Wraps a hook, and has boot check what it injects. */
 export function addedHook(name: HookName, hook: unknown, target: HookTarget, author = hook): unknown {
   if (!isFunction(hook)) return hook
   if (name === 'onSend' && endsSpan(hook)) return instrumentObserver(hook)
-  const { view, nodes, label, isDirect } = target
+  const { view, nodes, route, isDirect } = target
   const injection = injectionOf(author)
-  if (injection !== undefined) nodes.push(injection.declare(view, label(name)))
+  if (injection !== undefined) nodes.push(injection.declare(view, labelOf(name, (author as AnyFunction).name, route)))
   return instrumentHook(name, inView(hook, view), { isDirect, author: isFunction(author) ? author : hook })
 }
 
