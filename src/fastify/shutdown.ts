@@ -6,6 +6,7 @@ import { LONGEST_TIMER } from '../util/promises.js'
 import type { PluginState } from './lifecycle/plugin-state.js'
 import type { RequestContext } from './lifecycle/request-context.js'
 import { socketOf } from './response/connection.js'
+import { hasEnded } from './response/held-end.js'
 import { hasQueuedResponse } from './response/pipelines.js'
 
 /** Has `app.close()` wait for requests, up to `closeTimeout`, and then close the container. */
@@ -34,7 +35,7 @@ export function closeWithApp(pluginState: PluginState): void {
     if (ended.length > 0) await nextTurn()
     for (const { host } of ended) {
       const { request, reply } = host as RequestContext
-      if (!reply?.raw.writableEnded) socketOf(request, reply)?.destroy?.()
+      if (reply === undefined || !hasEnded(reply.raw)) socketOf(request, reply)?.destroy?.()
     }
   }
 

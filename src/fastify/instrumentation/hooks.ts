@@ -77,6 +77,7 @@ class CallbackCall extends Call {
     // A hook that leads up to the reply may send one in place of calling `done`, so it cannot count as running.
     if (hook.phase === 'before' && context.replies === replies) context.callbackOwed()
     if (hook.phase === 'before' || hook.timeout === 0 || (result !== undefined && result === context.reply)) this.end()
+    else if (hook.phase === 'during') context.replyHookReturned(this)
     else if (Number.isFinite(hook.timeout)) this.timer = setTimeout(() => this.timedOut(), hook.timeout)
   }
 

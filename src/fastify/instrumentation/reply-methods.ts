@@ -68,6 +68,11 @@ export function decorateReplies(app: FastifyInstance, pluginState: PluginState):
     // biome-ignore lint/suspicious/noThenProperty: a reply is a thenable
     then(this: FastifyReply, fulfilled: () => void, rejected?: (error: Error) => void): void {
       const context = ownContextOf(this)
+      // A raw response that only looks ended is waited for too.
+      if (context?.heldEnd !== undefined && this.raw.writableEnded) {
+        context.heldEnd.unmasked(() => members.then.call(this, fulfilled, rejected))
+        return
+      }
       if (context === undefined || super.sent) {
         super.then(fulfilled, rejected)
         return

@@ -6,6 +6,7 @@ import { isUpgrade } from '../compat/websocket.js'
 import { CommitBarrier } from '../response/commit-barrier.js'
 import { hasUnreadBody, isHttp2 } from '../response/connection.js'
 import { HeaderSnapshot } from '../response/headers.js'
+import type { HeldEnd } from '../response/held-end.js'
 import { isResponse, isStreamed, type PayloadListener, Payloads } from '../response/payloads.js'
 import { announceEnd, endWhenIdle, noteQueued } from '../response/pipelines.js'
 import type { SessionState } from '../sessions/session-state.js'
@@ -50,6 +51,10 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
   /** Whether the reply counts as sent, although Fastify has yet to see it end. */
   get isDecided(): boolean {
     return this.barrier?.isDecided === true
+  }
+
+  get heldEnd(): HeldEnd | undefined {
+    return this.barrier?.heldEnd
   }
 
   get hasWork(): boolean {
@@ -137,6 +142,7 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
 
   hijacked(): void {
     this.bytesAtHijack ??= this.request.raw.socket?.bytesWritten ?? 0
+    this.replyTakenOver()
     if (this.isUncommitted && this.waitingFor !== undefined) watchHeldWork(this)
   }
 
@@ -177,6 +183,12 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
   replyHookDue(payload: unknown, haveHooksBegun: boolean): void {
     const state = this.opened?.details?.persisted as SessionState | undefined
     if (state !== undefined && !this.isDecided) state.beforeReplyHook(this.isSuccess(payload), haveHooksBegun)
+  }
+
+  /** Such a hook has returned, and has yet to call `done`. */
+  replyHookReturned(step: Step): void {
+    this.replyHook = step
+    if (this.isHijacked || this.heldEnd !== undefined || (this.replies === 1 && this.isWritten)) this.replyTakenOver()
   }
 
   /** The last `onSend` hook: no other will change the payload. */

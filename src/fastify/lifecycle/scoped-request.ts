@@ -15,12 +15,14 @@ import { hasSentHead } from '../compat/express.js'
 import { isUpgrade } from '../compat/websocket.js'
 import type { CommitBarrier } from '../response/commit-barrier.js'
 import { hasUnreadBody, isLost, wasCutShort, watchResponse } from '../response/connection.js'
+import { hasEnded } from '../response/held-end.js'
 import type { Payloads } from '../response/payloads.js'
 import { endWhenIdle } from '../response/pipelines.js'
 import { SessionState } from '../sessions/session-state.js'
 import { trackCallers } from '../sessions/unit-callers.js'
 import { type ReplyFacts, RequestMachine } from './machine.js'
 import { type PluginState, routeName } from './plugin-state.js'
+import type { Step } from './steps.js'
 
 const check = (machine: RequestMachine): void => machine.check()
 
@@ -33,6 +35,8 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   protected barrier: CommitBarrier | undefined = undefined
   protected payloads: Payloads | undefined = undefined
   private timeout: unknown = undefined
+  /** The hook that was last seen to keep the reply waiting for its `done`. */
+  protected replyHook: Step | undefined = undefined
   private stopWatching: (() => void) | undefined = undefined
   private stopPolling: (() => void) | undefined = undefined
 
@@ -117,6 +121,11 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
     super.threw(error)
   }
 
+  /** Code answers on the raw response. A hook that does so has no reason to call `done`. */
+  replyTakenOver(): void {
+    this.replyHook?.end()
+  }
+
   /** The response has finished or lost its connection. */
   responseClosed(): void {
     if (this.opened === undefined || !this.isResponseOpen) return
@@ -126,6 +135,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   protected responseOver(isCutShort: boolean): void {
     if (isCutShort) this.connectionLost()
     else {
+      if (this.replyHook !== undefined && this.replies === 1) this.replyTakenOver()
       if (this.pluginState.isClosing) endWhenIdle(this.reply as FastifyReply)
       this.responseFinished()
     }
@@ -144,7 +154,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
     this.opened = scope
     if (this.timeout !== undefined) scope.ensureDetails().abort(this.timeout)
     // It may be that the response was over before the scope was first used.
-    if (isLost(request, reply)) this.responseOver(reply?.raw.writableEnded !== true)
+    if (isLost(request, reply)) this.responseOver(!this.isWritten)
     else this.watchResponse()
     if (this.pluginState.commitsLazily) this.expectWork()
     return scope
@@ -171,7 +181,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   }
 
   protected get isWritten(): boolean {
-    return this.reply?.raw.writableEnded === true
+    return this.reply !== undefined && hasEnded(this.reply.raw)
   }
 
   private get hasBegun(): boolean {

@@ -1,5 +1,6 @@
 import { finished, type Readable } from 'node:stream'
 import type { FastifyReply } from 'fastify'
+import { requestLogs } from '../../errors/requests.js'
 import { asError, logs } from '../../errors/running.js'
 import { DONE } from '../../util/promises.js'
 import { dropEmptyTrailer } from '../compat/early-fastify.js'
@@ -9,6 +10,7 @@ import { breakConnection, isLost } from './connection.js'
 import { sendError, writeError } from './error-response.js'
 import { refusalOf } from './head-check.js'
 import { copyOf, type HeaderFields, type HeaderSnapshot, resetHeaders } from './headers.js'
+import { ensureFinish, HeldEnd, hasEnded } from './held-end.js'
 import { ResponseInterceptor } from './interceptor.js'
 import { isOpening, pauseStream, whenOpen } from './paused-stream.js'
 import { isNodeStream, isResponse, isUnsendable } from './payloads.js'
@@ -21,12 +23,16 @@ export interface Answering extends RequestMachine {
   readonly isHijacked: boolean
   /** It has something to commit or to roll back. */
   readonly hasWork: boolean
+  /** Code has ended the raw response itself. */
+  replyTakenOver(): void
 }
 
 /** Holds a request's answer while its machine decides, and then lets it go or puts an error in its place. */
 export class CommitBarrier extends ResponseInterceptor {
   /** Something has been stored for this answer, so no error may take its place. */
   isStored = false
+  /** Set while the `end()` of a raw response is held. */
+  heldEnd: HeldEnd | undefined = undefined
   private willStore = false
   private status = 0
   /** Hands a held stream to Fastify. */
@@ -54,7 +60,7 @@ export class CommitBarrier extends ResponseInterceptor {
   /** A raw response has begun, and has not come to its end while its client was there. */
   get isRawUnfinished(): boolean {
     return (
-      this.rawStatus !== undefined && (this.rawEnd === undefined ? !this.raw.writableEnded : this.rawEnd === 'too late')
+      this.rawStatus !== undefined && (this.rawEnd === undefined ? !hasEnded(this.raw) : this.rawEnd === 'too late')
     )
   }
 
@@ -195,6 +201,20 @@ export class CommitBarrier extends ResponseInterceptor {
     }
   }
 
+  protected endKept(isImplicit: boolean): void {
+    if (!isImplicit && this.rawStatus === undefined && !this.machine.isHijacked) return
+    this.heldEnd = new HeldEnd(this.raw)
+    this.machine.replyTakenOver()
+  }
+
+  protected holdEnds(): void {
+    const { heldEnd } = this
+    if (heldEnd === undefined) return
+    this.heldEnd = undefined
+    heldEnd.restore()
+    ensureFinish(this.reply, this.machine)
+  }
+
   protected rawBegins({ status, headers, message }: Head): boolean {
     this.status = status
     return refusalOf(this.reply, status, headers, message) === undefined
@@ -234,6 +254,8 @@ export class CommitBarrier extends ResponseInterceptor {
     this.observers = undefined
     this.isReplaced = true
     this.arm()
+    // An error handler takes it that the client learns of the failure, and logs a 4xx as no more than information.
+    if (!machine.isHijacked && isLost(reply.request, reply)) reply.log.error({ err: error }, requestLogs.lostUnseen)
     try {
       if (reply.request.raw.httpVersionMajor < 2 && this.raw.statusMessage) this.raw.statusMessage = ''
       const answer = machine.isHijacked ? writeError : sendError

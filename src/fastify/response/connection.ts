@@ -2,6 +2,7 @@ import type { Http2ServerResponse } from 'node:http2'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { hasSentHead } from '../compat/express.js'
 import { isUpgrade } from '../compat/websocket.js'
+import { hasEnded } from './held-end.js'
 
 type Socket = FastifyRequest['raw']['socket']
 
@@ -50,7 +51,7 @@ export function isLost(request: FastifyRequest, reply: FastifyReply | undefined)
   if (reply === undefined) return request.raw.socket?.destroyed === true
   const { raw } = reply
   if (isHttp2(request)) return (raw as unknown as Http2ServerResponse).stream.destroyed
-  return raw.destroyed || socketOf(request, reply)?.destroyed === true || (raw.writableEnded && raw.writableFinished)
+  return raw.destroyed || socketOf(request, reply)?.destroyed === true || (hasEnded(raw) && raw.writableFinished)
 }
 
 /** Ends a response so that no client can take it for complete. */
@@ -63,7 +64,7 @@ export function breakConnection({ raw, request }: FastifyReply, error: Error): v
 
 /** Whether a response that has just closed was cut short. */
 export function wasCutShort(request: FastifyRequest, reply: FastifyReply | undefined): boolean {
-  if (reply === undefined || !reply.raw.writableEnded) return true
+  if (reply === undefined || !hasEnded(reply.raw)) return true
   if (isHttp2(request)) return Boolean((reply.raw as unknown as Http2ServerResponse).stream.rstCode)
   return !isUpgrade(request) && request.raw.socket?.destroyed === true
 }

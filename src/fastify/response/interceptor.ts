@@ -55,6 +55,10 @@ export abstract class ResponseInterceptor extends RawWrapper {
   /** The response is now held. Each of these leads to `open`, `arm` or `shut`, at once or later. */
   protected abstract reachedHead(status: number, headers: HeaderFields): void
   protected abstract reachedEnd(): void
+  /** An `end()` has been kept. Fastify gives a head first, except for a stream. */
+  protected abstract endKept(isImplicit: boolean): void
+  /** What was kept is about to be written, or dropped. */
+  protected abstract holdEnds(): void
   /** A stream is about to write its head. */
   protected abstract streamBegins(): void
   /** A raw response begins, unless Node would refuse this head. Says whether it does. */
@@ -112,6 +116,7 @@ export abstract class ResponseInterceptor extends RawWrapper {
 
   protected open(): void {
     const { keptWrites, keptEnd, keptBytes } = this
+    this.holdEnds()
     this.mode = this.afterHold
     this.keptWrites = undefined
     this.keptEnd = undefined
@@ -157,7 +162,8 @@ export abstract class ResponseInterceptor extends RawWrapper {
       return this.raw
     }
     if (this.mode === 'watching' && isValidEnd(args)) this.beginRaw([this.raw.statusCode])
-    if (this.mode === 'armed') this.holdImplicitHead('passing')
+    const isImplicit = this.mode === 'armed'
+    if (isImplicit) this.holdImplicitHead('passing')
     else if (this.mode === 'streaming' && isValidEnd(args)) {
       clearTimeout(this.endTimer)
       if (!hasSentHead(this.raw)) this.streamBegins()
@@ -165,8 +171,10 @@ export abstract class ResponseInterceptor extends RawWrapper {
       this.reachedEnd()
     }
     if (!this.isHolding) return this.inner.end.apply(this.raw, args)
-    if (this.mayKeep) this.keptEnd = args
-    else acknowledge(args, notWritten)
+    if (this.mayKeep) {
+      this.keptEnd = args
+      this.endKept(isImplicit)
+    } else acknowledge(args, notWritten)
     return this.raw
   }
 
@@ -295,6 +303,7 @@ export abstract class ResponseInterceptor extends RawWrapper {
 
   private drop(): void {
     const { keptWrites, keptEnd } = this
+    this.holdEnds()
     this.expectsStrayEnd = this.takeKeptHead() !== undefined && keptEnd === undefined
     this.keptWrites = undefined
     this.keptEnd = undefined
