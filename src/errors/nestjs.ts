@@ -15,6 +15,10 @@ const LEFTOVERS = {
       'give the route or its @Controller a hook that throws to refuse, since returning false does not: { preValidation: injectedHook([Guard], …) }',
     ),
   ],
+  metadata: [
+    '@SetMetadata, which no guard reads',
+    "Put the value in the route option config, and have a hook read request.routeOptions.config. If your own code reads the metadata, the same key in a route's config silences this warning.",
+  ],
   pipe: ['@UsePipes, so no pipe checks the input', replaced("give the route a schema: @Post('/', { schema })")],
   interceptor: [
     '@UseInterceptors, so no interceptor runs',

@@ -29,8 +29,32 @@ export function filledTwice(handler: string, position: number, module: Named): S
 }
 
 export function noRoomForRequest(handler: string, module: Named): ScopesError {
-  const what = `${handler} handles a route, so what its @Inject lists comes after request and reply.`
+  const what = `${handler} handles a route, so what is injected comes after request and reply, where it has no parameter.`
   return warning('FST_SCOPES_UNDECLARED', what, 'Give it the parameters (request, reply, …dependencies).', module)
+}
+
+export function takesNoRequest(handler: string, position: number, type: string, module: Named): ScopesError {
+  const [name, right] = position === 0 ? ['request', 'FastifyRequest'] : ['reply', 'FastifyReply']
+  const what = `Parameter ${position + 1} of ${handler} is declared as ${type}, but it receives the ${name}.`
+  const fix =
+    'Give it the parameters (request, reply, …dependencies), and read an id or a body from the request. ' +
+    `If it is the ${name}, declare it as ${right}.`
+  return warning('FST_SCOPES_UNDECLARED', what, fix, module)
+}
+
+export function misspeltOption(controller: string, name: string, meant: string, module: Named): ScopesError {
+  const what = `${controller} has the route option "${name}", which Fastify ignores.`
+  return warning('FST_SCOPES_INVALID_OPTION', what, `Did you mean ${meant}? Data of your own goes in config.`, module)
+}
+
+export function schemaAsOptions(handler: string, part: string, module: Named): ScopesError {
+  const what = `The route of ${handler} has "${part}" among its options, where Fastify ignores it.`
+  return warning('FST_SCOPES_INVALID_OPTION', what, `Put it in the option schema: { schema: { ${part} } }.`, module)
+}
+
+export function optionsNotStatic(controller: string, module: Named): ScopesError {
+  const what = `The routeOptions of ${controller} are not static, so its routes do not get them.`
+  return warning('FST_SCOPES_UNGUARDED', what, 'Write static routeOptions. If it is something else, rename it.', module)
 }
 
 export function handlerAsInjectionMethod(handler: string, path: Path): ScopesError {
@@ -55,7 +79,7 @@ const DROPS = {
   secondController: ['a second @Controller replaces the options of the first', 'Give the class one @Controller.'],
   decoratedAgain: [
     'a subclass that decorates the method again replaces its routes',
-    'Repeat the hook in the new decorator. If the route is meant to be open, give that an empty list: HOOK: [].',
+    'Repeat the hook in the new decorator. If it is meant to go, give that an empty list, HOOK: [], and put any new guard in another kind of hook.',
   ],
   boundClass: [
     'routes take their options from the class that is listed, and not from the class that it is bound to',
@@ -91,19 +115,56 @@ export function mountLost({ module, path, routes, guards }: Contested, open: Nam
   return warning('FST_SCOPES_UNGUARDED', what, fix, open, guarded)
 }
 
-export function coversNoRoute(additions: readonly string[], module: Named, isInPlugin: boolean): ScopesError {
+/** Where an addition stands. */
+export type Adder = 'plugin' | 'root' | 'module'
+
+export function coversNoRoute(additions: readonly string[], module: Named, adder: Adder): ScopesError {
   const adds = `adds the ${additions.join(' and the ')}, which no route gets`
-  const [what, fix] = isInPlugin
-    ? [
-        `A plugin in the setup of module ${module.name} ${adds}: Fastify keeps it to that plugin's own routes.`,
-        'Wrap the plugin in fastify-plugin, or add it in the setup itself.',
-      ]
-    : [
-        `The setup of module ${module.name} ${adds}: it covers only the routes that are served under that module.`,
-        'Add it in the setup of the root module, or mount the modules that it is for with routeModule(). ' +
-          `If only the services of ${module.name} are needed, import servicesOf(${module.name}).`,
-      ]
-  return warning('FST_SCOPES_UNGUARDED', what, fix, module)
+  const setup = `setup of module ${module.name}`
+  const texts: Record<Adder, readonly [string, string]> = {
+    plugin: [
+      `A plugin in the ${setup} ${adds}: Fastify keeps it to that plugin's own routes.`,
+      'Wrap the plugin in fastify-plugin, or add it in the setup itself.',
+    ],
+    root: [
+      `The ${setup} ${adds}: it covers only the routes of modules, and those have none.`,
+      'Add it to the application itself, or add the routes that it is for in that setup.',
+    ],
+    module: [
+      `The ${setup} ${adds}: it covers only the routes that are served under that module.`,
+      'Add it in the setup of the root module, or mount the modules that it is for with routeModule(). ' +
+        `If only the services of ${module.name} are needed, import servicesOf(${module.name}).`,
+    ],
+  }
+  return warning('FST_SCOPES_UNGUARDED', ...texts[adder], module)
+}
+
+/** A hook of an imported module, and a route that is served beside that module. */
+export interface Bypass {
+  readonly hook: string
+  readonly route: string
+  readonly guarded: Named
+  readonly open: Named
+}
+
+export function importNotGuarded({ hook, route, guarded, open }: Bypass, host: Named): ScopesError {
+  const what =
+    `The ${hook} in the setup of module ${guarded.name} does not cover ${route} of ${open.name}, which it imports: ` +
+    'an import is served beside its importer, and not under it.'
+  const fix =
+    `To guard it, import servicesOf(${open.name}) in ${guarded.name}, and mount it there with routeModule(). ` +
+    `If it is meant to be outside, import ${open.name} in ${host.name} too.`
+  return warning('FST_SCOPES_UNGUARDED', what, fix, guarded, open)
+}
+
+export function hookNotGlobal({ hook, route, guarded }: Bypass): ScopesError {
+  const what =
+    `The ${hook} in the setup of module ${guarded.name} does not cover other modules' routes, such as ${route}: ` +
+    'global shares only its exports.'
+  const fix =
+    'Add it in the setup of the root module. ' +
+    `If it is only for the routes of ${guarded.name}, put it in their options, or in those of their controller.`
+  return warning('FST_SCOPES_UNGUARDED', what, fix, guarded)
 }
 
 export function addedTooLate(addition: string, route: string, module: Named): ScopesError {

@@ -34,14 +34,15 @@ export const invalidDelay = (cause: unknown): ScopesError =>
     { cause },
   )
 
-export function neverCommits(callback: string, path: readonly PathStep[]): ScopesError {
+export function neverCommits(callback: string, path: readonly PathStep[], isAsync: boolean): ScopesError {
+  const suffix = isAsync ? 'Async' : ''
   const [holder, last] = [path[0] as PathStep, path.at(-1) as PathStep]
   const reason = holder === last ? 'it outlives' : `it is made for ${holder.name}, which outlives`
   const what = `${last.name} has ${callback} that never runs: ${reason} every request and job.`
   const fix =
     holder === last
       ? 'Make it per request, or move that code to onDestroy.'
-      : `Make it per request and inject current(${last.name}) or owned(${last.name}). ` +
+      : `Make it per request and inject current${suffix}(${last.name}) or owned${suffix}(${last.name}). ` +
         `If it is meant to last as long as ${holder.name}, give it the same lifetime.`
   return since('0.3', fault('FST_SCOPES_INVALID_BINDING', what, path, fix))
 }

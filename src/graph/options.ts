@@ -8,6 +8,7 @@ import type { ScopesError } from '../errors/scopes-error.js'
 import { STRICT_LEVELS, type Strictness } from '../errors/strictness.js'
 import { unknownOption } from '../errors/warnings.js'
 import { invalidOption } from '../errors/wiring.js'
+import { distance } from '../util/distance.js'
 
 /** Where a class wants injection, as a user's own decorators have recorded it. */
 export interface InjectionPoints {
@@ -52,20 +53,6 @@ const SESSION_OPTIONS = ['key', 'idle', 'max', 'within', 'lock', 'maxWait', 'max
 
 export function checkStrictness(strict: Strictness | undefined): void {
   if (!STRICT_LEVELS.includes(strict ?? false)) throw invalidOption('strict', "'0.3', true or false")
-}
-
-/** How many letters must be added, dropped or changed to turn one word into the other. */
-function distance(from: string, to: string): number {
-  let row = Array.from({ length: to.length + 1 }, (_, index) => index)
-  for (const letter of from) {
-    const next = [(row[0] as number) + 1]
-    for (let index = 0; index < to.length; index++) {
-      const changed = (row[index] as number) + Number(letter !== to[index])
-      next.push(Math.min(changed, (row[index + 1] as number) + 1, (next[index] as number) + 1))
-    }
-    row = next
-  }
-  return row[to.length] as number
 }
 
 function unknownIn(options: object, known: readonly string[], path: string): ScopesError[] {

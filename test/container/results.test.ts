@@ -18,6 +18,7 @@ import {
   SCOPE,
   token,
 } from 'fastify-scopes'
+import { bindTransaction, Transaction } from 'fastify-scopes/postgres'
 import { describe, expect, it, vi } from 'vitest'
 import { boot, gate, moduleOf, recordingLogger, rejection, turns } from '../support/boot.js'
 import { faultsOf, matching, newWarnings, served } from '../support/wiring.js'
@@ -134,6 +135,13 @@ it('two modules of one name that commit one key are a warning', async () => {
   const rootOf = (...imports) => moduleOf([], { imports })
   expect(await newWarnings(rootOf(database('db'), database('db')))).toEqual(matching(/Two modules are named db/))
   expect(await newWarnings(rootOf(database('orders'), database('reports')))).toEqual([])
+})
+
+it('that warning names a transaction by its public key', async () => {
+  const Pool = token('Pool')
+  const binds = () => [bind(Pool).toValue({ connect() {}, on() {} }), bindTransaction(Transaction, Pool)]
+  const imports = [1, 2].map(() => defineModule({ name: 'db', binds: binds(), exports: [Transaction] }))
+  expect(await newWarnings(moduleOf([], { imports }))).toEqual(matching(/each binds Transaction, so/))
 })
 
 describe('a slow singleton hides no failure', () => {

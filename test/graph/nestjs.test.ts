@@ -10,6 +10,8 @@ describe('on a controller', () => {
   it.each([
     [(type) => defineMetadata('__guards__', [class {}], type), /Base has NestJS's @UseGuards.*preValidation/s],
     [(type) => defineMetadata('__guards__', [class {}], type.prototype.show), /Base.show has NestJS's @UseGuards/],
+    [(type) => defineMetadata('tier', 1, type.prototype.show), /Base.show, under the key tier, has .*@SetMetadata/],
+    [(type) => defineMetadata('roles', ['admin'], type), /Base, under the key roles, .*config/s],
     [(type) => defineMetadata('__pipes__', [class {}], type), /@UsePipes.*schema/s],
     [(type) => defineMetadata('__httpCode__', 204, type.prototype.show), /@HttpCode.*reply.code/s],
     [(type) => defineMetadata('__routeArguments__', { '3:0': {} }, type, 'show'), /@Body.*request.body/s],
@@ -22,6 +24,17 @@ describe('on a controller', () => {
     leave(Base)
     expect(await newWarnings(moduleOf([], { controllers: [Admin] }))).toEqual(matching(message))
   })
+})
+
+it('metadata of other libraries, or with its key in config, is not reported', async () => {
+  class Admin {
+    @Get('/', { config: { roles: ['admin'] } }) show() {}
+  }
+  defineMetadata('roles', ['admin'], Admin.prototype.show)
+  defineMetadata('swagger/apiOperation', {}, Admin.prototype.show)
+  defineMetadata('cached', true, Admin.prototype, 'show')
+  defineMetadata('injectionTokens', {}, Admin)
+  expect(await newWarnings(moduleOf([], { controllers: [Admin] }))).toEqual([])
 })
 
 describe('on a service', () => {

@@ -77,11 +77,21 @@ describe('the route list', () => {
 
 describe('a setup', () => {
   const beside = (setup, wrap = (module) => module) =>
-    moduleOf([], { imports: [wrap(defineModule({ name: 'auth', global: true, setup })), secrets()] })
+    moduleOf([], { imports: [wrap(defineModule({ name: 'auth', setup })), secrets()] })
 
   it.each([
     ['a hook', beside(guard), /setup of module auth adds the onRequest hook deny, which no route gets/],
     ['a plugin’s hook', beside((app) => app.register(plugin(async (app) => guard(app)))), /setup of module auth/],
+    [
+      'a plugin’s onRoute hook',
+      beside((app) => app.register(swagger)),
+      /onRoute hook of @fastify\/swagger, which no route/,
+    ],
+    [
+      'a hook with only a preflight route, as for CORS',
+      beside((app) => app.addHook('onRequest', deny).options('*', () => '')),
+      /deny, which no route/,
+    ],
     ['an error handler', beside((app) => app.setErrorHandler(() => {})), /adds the error handler/],
     [
       'a hook in a plugin of its own',
@@ -100,6 +110,63 @@ describe('a setup', () => {
   ])('is not if it covers %s', async (_what, module) => {
     expect(await newWarnings(module)).toEqual([])
   })
+})
+
+it('a root module’s hook that misses the plain routes is sent to the application', async () => {
+  const after = (app) => app.get('/plain', () => 1)
+  expect(await newWarnings(moduleOf([], { setup: guard }), { after })).toEqual(matching(/to the application itself/))
+})
+
+describe('the guard of an imported module with routes of its own', () => {
+  const open = secrets()
+  const routes = [route('GET', '/own', Secrets, 'show')]
+  const admin = (fields) => defineModule({ name: 'admin', routes, setup: guard, ...fields })
+  const warningsOf = (...imports) => newWarnings(moduleOf([], { imports }))
+
+  it('is warned of if it misses what only that module imports', async () => {
+    for (const imports of [[open], [defineModule({ name: 'between', imports: [open] })]]) {
+      expect(await warningsOf(admin({ imports }))).toEqual(matching(/deny .* admin does not cover GET \/x of secrets/))
+    }
+  })
+
+  it('is warned of if the module is global', async () => {
+    expect(await warningsOf(admin({ global: true }), open)).toEqual(matching(/GET \/x: global shares only/))
+    expect(await warningsOf(admin({ global: true }))).toEqual([])
+  })
+
+  it('is not if the root imports that too, or if it has the same guard', async () => {
+    expect(await warningsOf(admin({ imports: [open] }), open)).toEqual([])
+    expect(await warningsOf(admin({ imports: [secrets({ onRequest: deny })] }))).toEqual([])
+    expect(await warningsOf(admin({ imports: [admin({ name: 'inner', routes: open.routes })] }))).toEqual([])
+  })
+
+  it('covers it once the advice is followed', async () => {
+    const mounting = admin({ imports: [servicesOf(open)], routes: [...routes, routeModule('/', open)] })
+    expect((await (await served(moduleOf([], { imports: [mounting] }))).inject('/x')).statusCode).toBe(401)
+  })
+})
+
+describe('route options that Fastify would ignore', () => {
+  const warningsOf = (body) => {
+    const type = new Function('deny', `return class Staff { ${body}; show() {} }`)(deny)
+    return newWarnings(moduleOf([], { routes: [route('GET', '/', type, 'show')] }))
+  }
+
+  it.each([
+    ['static routeOptions = { onRequests: deny }', /"onRequests".*mean onRequest\?/s],
+    ['static routeOptions = { prehandler: deny }', /mean preHandler/],
+    ['static routeOptions = { params: {} }', /schema: { params }/],
+    ['routeOptions = { onRequest: deny }', /not static/],
+    ['constructor() { this.routeOptions = { onRequest: deny } }', /not static/],
+    ['get routeOptions() { return { onRequest: deny } }', /not static/],
+  ])('are warned of: %s', async (body, message) => {
+    expect(await warningsOf(body)).toEqual(matching(message))
+  })
+
+  it.each([
+    'static routeOptions = { websocket: false, onRequest: deny }',
+    'url(request) { return request.routeOptions }',
+  ])('are not seen in: %s', async (body) => expect(await warningsOf(body)).toEqual([]))
 })
 
 describe('a guarded mount at the path of an open one', () => {
@@ -141,6 +208,10 @@ describe('a dropped guard', () => {
     class Open extends Base {
       @Get('/new', { onRequest: [] }) show() {}
     }
+    class Other extends Base {
+      @Get('/new', { onRequest: async () => {} }) show() {}
+    }
+    expect(await newWarnings(controlling(Other))).toEqual(matching(/deny does not guard Other.show/))
     class Moved extends Base {
       @Get('/new', { preValidation: deny }) show() {}
     }
@@ -166,13 +237,15 @@ describe('what is added after the modules were served', () => {
   const answer = (app) => void app.setErrorHandler((_error, _request, reply) => reply.code(409).send())
   const parse = (app) =>
     void app.addContentTypeParser('text/csv', { parseAs: 'string' }, async (_request, text) => text)
-  const module = secrets({ schema: { querystring: { type: 'object' } } }, 'POST')
+  const module = secrets({ schema: { querystring: { type: 'object' }, response: { 204: {} } } }, 'POST')
 
   describe.each([
     ['error handler', answer],
     ['body parser for text/csv', parse],
-    ['onRoute hook', (app) => app.register(swagger)],
+    ['onRoute hook of @fastify/swagger', (app) => app.register(swagger)],
     ['schema error formatter', (app) => void app.setSchemaErrorFormatter(() => new Error())],
+    ['validator compiler', (app) => void app.setValidatorCompiler(() => () => true)],
+    ['serializer compiler', (app) => void app.setSerializerCompiler(() => String)],
     ['reply serializer', (app) => void app.setReplySerializer(String)],
   ])('the %s', (name, add) => {
     it('gets a warning that names serve: false', async () => {
@@ -192,6 +265,11 @@ describe('what is added after the modules were served', () => {
         [],
       )
     })
+  })
+
+  it('is not laid to a plugin that has finished', async () => {
+    const warnings = await newWarnings(module, { before: (app) => app.register(swagger), after: answer })
+    expect(warnings).toEqual(matching(/The error handler was added/))
   })
 
   it('gets none if no route of a module would have used it', async () => {

@@ -192,3 +192,23 @@ describe('a route to a missing method', () => {
     )
   })
 })
+
+describe('something else in the place of request or reply', () => {
+  const typed = (...types) => {
+    const type = classOf('show(first, second) {}')
+    Reflect.defineMetadata('design:paramtypes', types, type.prototype, 'show')
+    return routing(class extends type {})
+  }
+
+  it('is told by the emitted types', async () => {
+    expect(await newWarnings(typed(String))).toEqual(matching(/Parameter 1 .* as String, but it receives the request/))
+    expect(await newWarnings(typed(Object, class Mailer {}))).toEqual(matching(/as Mailer, but it receives the reply/))
+    expect(await newWarnings(typed(Object, Object))).toEqual([])
+  })
+
+  it('is told by a list that no parameter takes', async () => {
+    expect(await newWarnings(routing(classOf('show(user) {}'), { inject: [User] }))).toEqual(
+      matching(/comes after request and reply/),
+    )
+  })
+})

@@ -2,47 +2,29 @@
 // added, and a hook only to the routes of its own context. This finds what was added to no effect on the modules.
 import type { FastifyInstance, RouteOptions } from 'fastify'
 import type { Module } from '../../declare/module.js'
-import { addedTooLate, coversNoRoute } from '../../errors/route-warnings.js'
+import {
+  addedTooLate,
+  type Bypass,
+  coversNoRoute,
+  hookNotGlobal,
+  importNotGuarded,
+} from '../../errors/route-warnings.js'
 import type { ScopesError } from '../../errors/scopes-error.js'
-import { REQUEST_HOOKS } from '../../graph/collect/controllers.js'
+import { GUARDING_HOOKS } from '../../graph/collect/controllers.js'
 import { mountsOf, type Served, servedImportsOf } from '../../graph/collect/layout.js'
 import { obtain, reachable } from '../../util/collections.js'
 import { wrapMethod } from '../instrumentation/wrap-method.js'
 import { PLACE, type Placed } from '../lifecycle/plugin-state.js'
+import { ADDITIONS, type Addition, callingPlugin, labelOf } from './additions.js'
 
 interface AddedRoute {
   readonly context: FastifyInstance
   readonly options: RouteOptions
 }
 
-interface Addition {
-  /** As a message names it. A context's addition hides one of the same name in the contexts around it. */
-  readonly name: string
-  /** Whether a route that came before it would have used it. */
-  readonly wouldAffect?: (route: RouteOptions) => boolean
-  /** A `setup` that has it should have routes. */
-  readonly needsRoutes?: boolean
-}
-
-const hasBody = ({ method }: RouteOptions): boolean => [method].flat().some((one) => one !== 'GET' && one !== 'HEAD')
-const called = (kind: string, fn: unknown): string => `${kind} ${(fn as { name?: string })?.name ?? ''}`.trimEnd()
-
-/** By method of the instance: what a call of it adds. */
-const ADDITIONS: Readonly<Record<string, (...args: unknown[]) => Addition | undefined>> = {
-  addHook: (hook, fn) => {
-    if (hook === 'onRoute') return { name: called('onRoute hook', fn), wouldAffect: () => true }
-    return REQUEST_HOOKS.some((one) => one === hook)
-      ? { name: called(`${hook} hook`, fn), needsRoutes: true }
-      : undefined
-  },
-  setErrorHandler: () => ({ name: 'error handler', wouldAffect: (route) => !route.errorHandler, needsRoutes: true }),
-  addContentTypeParser: (type) => ({ name: `body parser for ${String(type)}`, wouldAffect: hasBody }),
-  setSchemaErrorFormatter: () => ({
-    name: 'schema error formatter',
-    wouldAffect: (route) => route.schema !== undefined && !route.schemaErrorFormatter,
-  }),
-  setReplySerializer: () => ({ name: 'reply serializer', wouldAffect: () => true }),
-}
+/** What @fastify/cors adds for the routes of others. It is no sign that a context has routes. */
+const isPreflight = ({ method, url }: RouteOptions): boolean => method === 'OPTIONS' && url.endsWith('*')
+const addressOf = ({ options }: AddedRoute): string => `${options.method} ${options.url}`
 
 /** The context itself, then each that it is in. */
 function* contextsAround(context: FastifyInstance): Generator<FastifyInstance> {
@@ -67,6 +49,7 @@ export class Coverage {
 
   constructor(app: FastifyInstance) {
     const onRoute = (context: FastifyInstance, options: RouteOptions): void => {
+      if (isPreflight(options)) return
       this.#use(context)
       if (placeOf(context) !== undefined) this.#moduleRoutes.push({ context, options })
     }
@@ -80,7 +63,7 @@ export class Coverage {
     for (const [method, additionOf] of Object.entries(ADDITIONS)) {
       wrapMethod(app, method, (context, args, proceed) => {
         const addition = additionOf(...args)
-        if (addition !== undefined) this.#add(context, addition)
+        if (addition !== undefined) this.#add(context, { ...addition, plugin: callingPlugin(context) })
         return proceed(args)
       })
     }
@@ -88,7 +71,7 @@ export class Coverage {
 
   /** Call once every plugin has loaded. */
   warnings(): ScopesError[] {
-    const warnings = [...this.#idleSetups(), ...this.#lateAdditions()]
+    const warnings = [...this.#idleSetups(), ...this.#bypassedGuards(), ...this.#lateAdditions()]
     this.#moduleRoutes.length = 0
     this.#inModules.clear()
     return warnings
@@ -114,13 +97,61 @@ export class Coverage {
       const isInPlugin = !Object.hasOwn(context, PLACE)
       // Where its routes have gone elsewhere, the plan has a warning that says why.
       if (idle.length === 0 || (!isInPlugin && meantFor(place).some((module) => routed.has(module)))) return []
-      const names = [...new Set(idle.map(({ name }) => name))]
-      return coversNoRoute(names, place.module, isInPlugin)
+      const names = [...new Set(idle.map(labelOf))]
+      return coversNoRoute(names, place.module, isInPlugin ? 'plugin' : place.parent === undefined ? 'root' : 'module')
     })
   }
 
+  /** The guards of imported modules that seem to be meant for routes which are served beside them. */
+  #bypassedGuards(): ScopesError[] {
+    const guarded = [...this.#inModules].flatMap(([context, additions]) => {
+      const place = placeOf(context) as Served
+      const guards = additions.filter(({ guard }) => guard !== undefined)
+      const isOwn = Object.hasOwn(context, PLACE) && this.#inUse.has(context)
+      return isOwn && place.imported && guards.length > 0 ? { place, guards } : []
+    })
+    const guarding = new Set(guarded.map(({ place }) => place.module))
+    const openBelow = new Map<Module, Set<Module>>()
+    return guarded.flatMap(({ place, guards }) => {
+      const { module } = place
+      const host = (place.parent as Served).module
+      // What the host reaches without passing a guarded module is meant to be where it is.
+      const open = obtain(
+        openBelow,
+        host,
+        () => new Set(reachable([host], (one) => (one !== host && guarding.has(one) ? [] : servedImportsOf(one)))),
+      )
+      const imported = new Set(reachable(servedImportsOf(module), servedImportsOf))
+      const isMeant = (other: Served): boolean =>
+        other.parent === place.parent && imported.has(other.module) && !open.has(other.module)
+      const ofImport = this.#bypass(module, guards, isMeant)
+      if (ofImport !== undefined) return importNotGuarded(ofImport, host)
+      const ofAny = module.global ? this.#bypass(module, guards, () => true) : undefined
+      return ofAny === undefined ? [] : hookNotGlobal(ofAny)
+    })
+  }
+
+  /** The first route at such a place, or below one, that lacks one of the guards. */
+  #bypass(guarded: Module, guards: readonly Addition[], isMeant: (place: Served) => boolean): Bypass | undefined {
+    for (const route of this.#moduleRoutes) {
+      const place = placeOf(route.context) as Served
+      const around = [...contextsAround(route.context)]
+      if (!around.some((one) => Object.hasOwn(one, PLACE) && isMeant(placeOf(one) as Served))) continue
+      const inherited = around.flatMap((one) => this.#inModules.get(one) ?? [])
+      const own = GUARDING_HOOKS.flatMap((hook): unknown[] => [route.options[hook] ?? []].flat())
+      const missed = guards.find(
+        ({ name, guard }) =>
+          !inherited.some((other) => other.name === name) &&
+          !own.some((fn) => (fn as { name: string }).name === (guard as { name: string }).name),
+      )
+      if (missed !== undefined) return { hook: labelOf(missed), route: addressOf(route), guarded, open: place.module }
+    }
+    return undefined
+  }
+
   #lateAdditions(): ScopesError[] {
-    return this.#late.flatMap(({ context, addition: { name, wouldAffect }, after }) => {
+    return this.#late.flatMap(({ context, addition, after }) => {
+      const { name, wouldAffect } = addition
       const isHidden = (one: FastifyInstance): boolean =>
         !name.startsWith('onRoute') && (this.#inModules.get(one) ?? []).some((other) => other.name === name)
       // The modules are served in one context, so an addition is around all their routes or around none.
@@ -131,11 +162,7 @@ export class Coverage {
       )
       const [first] = missed
       if (first === undefined) return []
-      return addedTooLate(
-        name,
-        `${first.options.method} ${first.options.url}`,
-        (placeOf(first.context) as Served).module,
-      )
+      return addedTooLate(labelOf(addition), addressOf(first), (placeOf(first.context) as Served).module)
     })
   }
 }

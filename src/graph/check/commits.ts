@@ -21,7 +21,7 @@ export function checkCommits(batch: readonly PlanNode[], problems: Problems): vo
     if (callback !== undefined) {
       const trail: PlanNode[] = []
       for (let next: PlanNode | undefined = node; next !== undefined; next = consumers.get(next)) trail.unshift(next)
-      problems.warnings.add(neverCommits(callback, stepsOf(trail)))
+      problems.warnings.add(neverCommits(callback, stepsOf(trail), node.async))
     }
     if (node.op.type === 'deferred' && (node.op.how === 'owned' || node.op.how === 'current')) continue
     for (const dep of node.deps) if (followsConsumer(dep.lifetime) && !consumers.has(dep)) consumers.set(dep, node)

@@ -3,21 +3,18 @@ import { annotationsOf, type ControllerOptions } from '../../declare/annotations
 import { lineage, nameOf } from '../../declare/keys.js'
 import { type Drop, guardDropped } from '../../errors/route-warnings.js'
 import type { ScopesError } from '../../errors/scopes-error.js'
-import { sharedOptionsOf } from '../collect/controllers.js'
+import { GUARDING_HOOKS, sharedOptionsOf } from '../collect/controllers.js'
 import { classesOf, type Handled, handlerName } from '../collect/handlers.js'
 import { type PlannedHook, plannedHook } from '../describe/route-table.js'
 
-/** The hooks that can turn a request away before its handler runs. */
-const GUARDING = ['onRequest', 'preParsing', 'preValidation', 'preHandler'] as const
-
-const hooksOf = (options: ControllerOptions, hook: (typeof GUARDING)[number]): unknown[] => [options[hook] ?? []].flat()
+const hooksOf = (options: ControllerOptions, hook: string): unknown[] => [Reflect.get(options, hook) ?? []].flat()
 
 export function droppedGuards(handled: Handled): ScopesError[] {
   const { route, module } = handled
-  const kept = new Set(GUARDING.flatMap((hook) => hooksOf(route.options, hook)))
+  const kept = new Set(GUARDING_HOOKS.flatMap((hook) => hooksOf(route.options, hook)))
   const lost = (written: readonly ControllerOptions[]): PlannedHook[] =>
     written.flatMap((options) =>
-      GUARDING.flatMap((hook) =>
+      GUARDING_HOOKS.flatMap((hook) =>
         hooksOf(options, hook).flatMap((fn) => (kept.has(fn) ? [] : plannedHook(hook, fn, module))),
       ),
     )
@@ -31,9 +28,10 @@ export function droppedGuards(handled: Handled): ScopesError[] {
       .map((type) => (annotationsOf(type)?.routes ?? []).filter(({ handler }) => handler === route.handler))
       .filter((routes) => routes.length > 0)
       .map((routes) => routes.map(({ options }) => options))
-  // A decorator that names a hook, even as an empty list, has decided what runs there.
+  // An empty list says that the hook is meant to go. Another hook does not, since elsewhere hooks add up.
   const [nearest = [], ...replaced] = decorated(named)
-  const isDecided = ({ hook }: PlannedHook): boolean => nearest.some((options) => hook in options)
+  const isDecided = ({ hook }: PlannedHook): boolean =>
+    nearest.some((options) => hook in options && hooksOf(options, hook).length === 0)
 
   return [
     ...report(

@@ -36,7 +36,8 @@ function describe(holder: PlanNode, dep: PlanNode, need: Need): ScopesError {
   }
   const byHand = need instanceof ScopeKind && !need.keyed
   const ends = need instanceof ScopeKind ? need.name : need === 'perScope' ? 'scope' : 'request'
-  const form = dep.async ? 'currentAsync' : 'current'
+  // The advice names the first service on the path, which may stand behind a form such as lazyAsync().
+  const form = trail.find(({ step }) => step !== undefined)?.async ? 'currentAsync' : 'current'
   return captive(path, ends, !byHand && outlivesRequests(holder.lifetime) ? form : undefined)
 }
 

@@ -32,12 +32,29 @@ const metadataOn = (target: object, subject: string): Found[] =>
     return kind === undefined || Reflect.getOwnMetadata(key, target) === undefined ? [] : { kind, subject }
   })
 
-/** What is left on a controller and its methods. `handlers` names the methods that have a route of ours. */
-export function leftOnController(controller: Class, handlers: ReadonlySet<PropertyKey>): Found[] {
+/** The keys of the compiler, of NestJS itself, and of its swagger module. */
+const NOT_CUSTOM = /^(?:design:|swagger\/|__|(?:path|method)$)/
+/** Many libraries keep metadata on a class, so there only a key that speaks of access counts. */
+const OF_ACCESS = /role|permission|polic|abilit|auth|guard|admin/i
+
+/**
+ * What is left on a controller and its methods. `handlers` names the methods that have a route of ours, and
+ * `configured` the keys in the `config` of those routes.
+ */
+export function leftOnController(
+  controller: Class,
+  handlers: ReadonlySet<PropertyKey>,
+  configured: ReadonlySet<PropertyKey> = new Set(),
+): Found[] {
+  // @SetMetadata writes on a method's function, where other decorators write on the prototype under the method's name.
+  const customOn = (target: object, subject: string, pattern = /^/): Found[] =>
+    Reflect.getOwnMetadataKeys(target)
+      .filter((key) => !NOT_CUSTOM.test(String(key)) && pattern.test(String(key)) && !configured.has(key))
+      .map((key) => ({ kind: 'metadata', subject: `${subject}, under the key ${String(key)},` }))
   const types = lineage(controller)
   const hasPrefix = types.some((type) => annotationsOf(type)?.prefix !== undefined)
   return types.flatMap((type) => {
-    const found = metadataOn(type, nameOf(type))
+    const found = [...metadataOn(type, nameOf(type)), ...customOn(type, nameOf(type), OF_ACCESS)]
     const has = (key: string, target: object = type): unknown => Reflect.getOwnMetadata(key, target)
     if (has('__controller__') && has('host') !== undefined) found.push({ kind: 'host', subject: nameOf(type) })
     // A route() gives its whole path.
@@ -48,7 +65,7 @@ export function leftOnController(controller: Class, handlers: ReadonlySet<Proper
       const method: unknown = Object.getOwnPropertyDescriptor(type.prototype, name)?.value
       if (typeof method !== 'function' || name === 'constructor') continue
       const subject = `${nameOf(type)}.${String(name)}`
-      found.push(...metadataOn(method, subject))
+      found.push(...metadataOn(method, subject), ...(handlers.has(name) ? customOn(method, subject) : []))
       if (Reflect.hasOwnMetadata('__routeArguments__', type, name)) found.push({ kind: 'parameter', subject })
       const isRoute = has('path', method) !== undefined && has('method', method) !== undefined
       if (isRoute && !handlers.has(name)) found.push({ kind: 'route', subject })

@@ -4,6 +4,7 @@ import type { ScopesError } from '../../errors/scopes-error.js'
 import { twinModules } from '../../errors/warnings.js'
 import { obtain } from '../../util/collections.js'
 import type { Provider } from '../collect/provider.js'
+import { publicNameOf } from '../describe/private-bindings.js'
 import type { PlanNode } from '../node.js'
 
 /** A function that returns a module gives a new one each time, and each has a transaction of its own. */
@@ -20,7 +21,7 @@ export function checkTwinModules(nodes: readonly PlanNode[]): ScopesError[] {
       () => provider,
     )
     if (twin.module === module || (twin.key !== key && !exportTheSame(twin, provider))) continue
-    obtain(found, module.name, () => concerning(twinModules(module.name, label), twin.module, module))
+    obtain(found, module.name, () => concerning(twinModules(module.name, publicNameOf(label)), twin.module, module))
   }
   return [...found.values()]
 }

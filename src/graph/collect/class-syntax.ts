@@ -130,3 +130,15 @@ export function lengthOfField(type: Class, name: string): number | undefined {
   const inBody = body.findIndex((piece, at) => piece === name && body[at - 2] === 'this' && body[at + 1] === '=')
   return inBody < 0 ? undefined : lengthAt(body, inBody + 2)
 }
+
+/** Whether a class declares an instance field of this name with a value, or gives it an object literal. */
+export function writesObjectField(type: Class, name: string): boolean {
+  if (!Function.prototype.toString.call(type).includes(name)) return false
+  const members = inside(syntaxOf(type)?.at(-1), '}') ?? []
+  const body = inside(members[members.indexOf('constructor') + 2], '}') ?? []
+  const isField = (piece: Piece, at: number): boolean =>
+    piece === name && members[at + 1] === '=' && members[at - 1] !== 'static'
+  const isAssigned = (piece: Piece, at: number): boolean =>
+    piece === name && body[at - 2] === 'this' && body[at + 1] === '=' && inside(body[at + 2], '}') !== undefined
+  return members.some(isField) || body.some(isAssigned)
+}

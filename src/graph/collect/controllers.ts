@@ -12,12 +12,12 @@ export interface RouteGroup {
   readonly routes: readonly Route[]
 }
 
+/** The hooks that can turn a request away before its handler runs. */
+export const GUARDING_HOOKS = ['onRequest', 'preParsing', 'preValidation', 'preHandler'] as const
+
 /** In the order in which a request meets them. */
 export const REQUEST_HOOKS = [
-  'onRequest',
-  'preParsing',
-  'preValidation',
-  'preHandler',
+  ...GUARDING_HOOKS,
   'preSerialization',
   'onError',
   'onSend',

@@ -1,9 +1,16 @@
 // The method behind a route: whether it exists, and what fills its parameters.
+import 'reflect-metadata'
 import { annotationsOf } from '../../declare/annotations.js'
 import { type Dependency, value } from '../../declare/dependencies.js'
 import { type Class, lineage, nameOf } from '../../declare/keys.js'
 import { type Module, Route } from '../../declare/module.js'
-import { filledTwice, noRoomForRequest, probablyNoMethod, unfilledParameter } from '../../errors/route-warnings.js'
+import {
+  filledTwice,
+  noRoomForRequest,
+  probablyNoMethod,
+  takesNoRequest,
+  unfilledParameter,
+} from '../../errors/route-warnings.js'
 import { misuse } from '../../errors/wiring.js'
 import type { Problems } from '../check/problems.js'
 import { stepIn } from '../node.js'
@@ -43,6 +50,20 @@ const lengthOf = (type: Class, name: string | symbol): number =>
 export const classesOf = ({ route, provider }: Handled): Class[] => [
   ...new Set([...(provider?.class ? lineage(provider.class) : []), ...lineage(route.controller)]),
 ]
+
+/** Where a handler declares something else in the place of `request` or `reply`, which are emitted as `Object`. */
+function misplacedParameters(handled: Handled): { position: number; type: Class }[] {
+  const { handler } = handled.route
+  const owner = classesOf(handled).find((type) => Object.hasOwn(type.prototype ?? {}, handler))
+  // NestJS's parameter decorators have a warning of their own.
+  if (owner === undefined || Reflect.hasOwnMetadata('__routeArguments__', owner, handler)) return []
+  const types: unknown[] = Reflect.getOwnMetadata('design:paramtypes', owner.prototype as object, handler) ?? []
+  return types
+    .slice(0, FIRST_INJECTED)
+    .flatMap((type, position) =>
+      typeof type === 'function' && type !== Object && type !== Function ? { position, type: type as Class } : [],
+    )
+}
 
 /** False if the route cannot be served. */
 export function checkMethod(handled: Handled, problems: Problems): boolean {
@@ -93,7 +114,10 @@ export function withParameters(handled: Handled, problems: Problems): Route {
   for (let position = FIRST_INJECTED; position < taken; position++) {
     if (!filled.has(position)) problems.warnings.add(unfilledParameter(handlerName(route), position, module))
   }
-  if (onMethod !== undefined && taken > 0 && taken <= FIRST_INJECTED) {
+  const [misplaced] = misplacedParameters(handled)
+  if (misplaced !== undefined) {
+    problems.warnings.add(takesNoRequest(handlerName(route), misplaced.position, nameOf(misplaced.type), module))
+  } else if (listed.length > 0 && taken > 0 && taken <= FIRST_INJECTED) {
     problems.warnings.add(noRoomForRequest(handlerName(route), module))
   }
   if (onMethod === undefined && onParameters === undefined) return route

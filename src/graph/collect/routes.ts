@@ -5,6 +5,7 @@ import { obtain } from '../../util/collections.js'
 import { droppedGuards } from '../check/dropped-guards.js'
 import { leftOnController } from '../check/nestjs.js'
 import type { Problems } from '../check/problems.js'
+import { ignoredOptions } from '../check/route-options.js'
 import type { BindingLookup } from '../link/binding-lookup.js'
 import { stepIn } from '../node.js'
 import { type RouteGroup, routesOf } from './controllers.js'
@@ -41,14 +42,16 @@ export function collectRoutes(
     for (const type of module.controllers) if (isClass(type)) controllers.set(type, module)
   }
 
+  const configured = new Map<Class, Set<PropertyKey>>()
   const checked = (handled: Handled): Route | [] => {
     const { route, provider, module } = handled
     for (const type of [route.controller, provider?.class ?? route.controller]) {
       handlersOf(type).add(route.handler)
       controllers.set(type, module)
+      for (const key of Reflect.ownKeys({ ...route.options.config })) obtain(configured, type, () => new Set()).add(key)
     }
     if (!checkMethod(handled, problems)) return []
-    for (const warning of droppedGuards(handled)) problems.warnings.add(warning)
+    for (const warning of [...droppedGuards(handled), ...ignoredOptions(handled)]) problems.warnings.add(warning)
     return withParameters(handled, problems)
   }
   for (const [module, groups] of declared) {
@@ -62,7 +65,7 @@ export function collectRoutes(
   }
 
   for (const [type, module] of controllers) {
-    for (const { kind, subject } of leftOnController(type, handlersOf(type))) {
+    for (const { kind, subject } of leftOnController(type, handlersOf(type), configured.get(type))) {
       problems.warnings.add(nestLeftover(kind, subject, [stepIn(module, nameOf(type), 'controller')]))
     }
   }

@@ -9,6 +9,12 @@ interface Binding {
 /** What `bindTransaction` appends to its key's name. That entry uses the public API only, so names are all there is. */
 const SUFFIXES = [' (open)', ' (lent connections)', ' (route check)']
 
+/** The name by which a user knows a binding. */
+export function publicNameOf(name: string): string {
+  const suffix = SUFFIXES.find((one) => name.endsWith(one))
+  return suffix === undefined ? name : name.slice(0, -suffix.length)
+}
+
 /**
  * The bindings that `bindTransaction` adds for its own use, each with the id of the binding that a reader would take it
  * to be part of: three belong to the transaction, and one decorator to the pool.
