@@ -73,6 +73,24 @@ describe('a raw response whose end is held', () => {
     expect(await resumed).toEqual(['row'])
   })
 
+  it.each([
+    [false, 'a'],
+    [true, 'broken off'],
+  ])('rolls back after `fail()`, although the handler goes on (destroyed: %s)', async (destroys, body) => {
+    const stop = pause()
+    const { get, steps, idle } = await serveRaw(async (raw, _work, { request }) => {
+      raw.write('a')
+      request.scope.fail(new Error('no'))
+      if (destroys) raw.destroy()
+      raw.end()
+      await stop.wait()
+    })
+    expect(await textOf(get())).toBe(body)
+    stop.resume()
+    await idle()
+    expect(steps).toEqual(['roll back', 'close'])
+  })
+
   it('is not taken for idle by the server', async () => {
     const stop = pause()
     const { get, app } = await serveRaw((raw) => raw.end('ok'), { commit: stop.wait })

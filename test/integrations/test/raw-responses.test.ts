@@ -71,6 +71,45 @@ it.each([
   expect(stored).toEqual(rows)
 })
 
+it('the AI SDK’s whole answer is stored although its client leaves', async () => {
+  const stop = pause()
+  async function* chunks() {
+    yield { type: 'text-start', id: '1' }
+    yield { type: 'text-delta', id: '1', delta: 'hel' }
+    await stop.wait()
+    yield { type: 'text-delta', id: '1', delta: 'lo' }
+    yield { type: 'text-end', id: '1' }
+  }
+  const { send, stored, logs, idle } = await serveLedger({
+    binds: [notesBinding(events.Notes)],
+    routes: (app) => events.chat(app, () => ReadableStream.from(chunks())),
+  })
+  const client = await send(POST('{}', { path: '/chat' }))
+  await Promise.all([stop.reached, once(client.socket, 'data')])
+  await client.leave()
+  await turns(20)
+  stop.resume()
+  await idle()
+  expect({ stored, logs }).toEqual({ stored: ['hello'], logs: [] })
+})
+
+it.each([false, true])('an MCP call’s scope ends if its client leaves (JSON: %s)', async (enableJsonResponse) => {
+  const stop = pause()
+  const { send, steps, idle } = await serveLedger({
+    binds: [notesBinding(mcp.Notes, { add: stop.wait })],
+    routes: (app) => app.register(mcp.mcp, { enableJsonResponse }),
+  })
+  const params = { name: 'add_note', arguments: { text: 'one' } }
+  const call = POST(JSON.stringify({ jsonrpc: '2.0', id: 1, method: 'tools/call', params }), { path: '/mcp' })
+  const client = await send(call.replace('\r\n', '\r\naccept: application/json, text/event-stream\r\n'))
+  await stop.reached
+  await client.leave()
+  await turns(20)
+  stop.resume()
+  await idle()
+  expect(steps).toEqual(['commit', 'close'])
+})
+
 it('each MCP tool call commits before its result, and a failed one stores nothing', async () => {
   const { url, stored, steps, idle } = await serveLedger({ ...SLOW, binds: [notesBinding(mcp.Notes)], routes: mcp.mcp })
   const client = new Client({ name: 'test', version: '1.0.0' })
