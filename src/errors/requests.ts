@@ -20,6 +20,7 @@ export const requestLogs = {
   heldForSocket: (route: string, names: readonly string[]): string =>
     `${route} holds uncommitted work (${names.join(', ')}) for as long as its WebSocket is open. ` +
     'Do the work in scope.runInScope(), or call `await scope.commit()` after it',
-  lostUnseen: 'The work of a successful request was not stored, and its client had left',
+  lostAfterLeaving: (route: string, cause: Error): string =>
+    `The work of ${route} was not committed, and its client has left, so it was not told. ${cause.message}`,
   hijackedCommit: 'The work of a hijacked reply failed, so it was answered with an error',
 }

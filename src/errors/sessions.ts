@@ -12,8 +12,6 @@ export const isRefusal = (error: unknown): error is ScopesError =>
   error instanceof ScopesError && ['FST_SCOPES_SESSION_CONFLICT', 'FST_SCOPES_SESSION_BUSY'].includes(error.code)
 
 export const sessionLogs = {
-  refusedAfterLeaving: (route: string, cause: Error): string =>
-    `The work of ${route} was not committed, and its client has left, so it was not told. ${cause.message}`,
   lostWrite: (route: string, name: string): string =>
     `A change that ${route} made to the state "${name}" was not saved. It went to an array or object that was replaced when a unit of work changed that state. Read it from the service again after the unit.`,
   notTakenBack: (name: string): string =>

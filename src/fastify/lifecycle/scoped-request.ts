@@ -1,7 +1,8 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { ModuleView } from '../../container/view.js'
 import { type ScopeKind, SESSION } from '../../declare/scope-kinds.js'
-import { aborted, logs } from '../../errors/running.js'
+import { requestLogs } from '../../errors/requests.js'
+import { aborted, asError, logs } from '../../errors/running.js'
 import { workLogs } from '../../errors/work.js'
 import { endAndLog } from '../../scope/disposal.js'
 import { LiveScope } from '../../scope/live-scope.js'
@@ -37,6 +38,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   private timeout: unknown = undefined
   /** The hook that was last seen to keep the reply waiting for its `done`. */
   protected replyHook: Step | undefined = undefined
+  private hasLoggedLoss = false
   private stopWatching: (() => void) | undefined = undefined
   private stopPolling: (() => void) | undefined = undefined
 
@@ -119,6 +121,13 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
     exposeBusyStatus(error)
     this.pluginState.conceal(error, this.request.log)
     super.threw(error)
+  }
+
+  /** Says once that the work was not stored, where the client is no longer there to learn it. */
+  logLostWork(error: unknown): void {
+    if (this.hasLoggedLoss) return
+    this.hasLoggedLoss = true
+    this.request.log.error({ err: error }, requestLogs.lostAfterLeaving(this.label, asError(error)))
   }
 
   /** Code answers on the raw response. A hook that does so has no reason to call `done`. */

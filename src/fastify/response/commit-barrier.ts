@@ -1,6 +1,5 @@
 import { finished, type Readable } from 'node:stream'
 import type { FastifyReply } from 'fastify'
-import { requestLogs } from '../../errors/requests.js'
 import { asError, logs } from '../../errors/running.js'
 import { DONE } from '../../util/promises.js'
 import { dropEmptyTrailer } from '../compat/early-fastify.js'
@@ -25,6 +24,7 @@ export interface Answering extends RequestMachine {
   readonly hasWork: boolean
   /** Code has ended the raw response itself. */
   replyTakenOver(): void
+  logLostWork(error: unknown): void
 }
 
 /** Holds a request's answer while its machine decides, and then lets it go or puts an error in its place. */
@@ -255,7 +255,7 @@ export class CommitBarrier extends ResponseInterceptor {
     this.isReplaced = true
     this.arm()
     // An error handler takes it that the client learns of the failure, and logs a 4xx as no more than information.
-    if (!machine.isHijacked && isLost(reply.request, reply)) reply.log.error({ err: error }, requestLogs.lostUnseen)
+    if (!machine.isHijacked && isLost(reply.request, reply)) machine.logLostWork(error)
     try {
       if (reply.request.raw.httpVersionMajor < 2 && this.raw.statusMessage) this.raw.statusMessage = ''
       const answer = machine.isHijacked ? writeError : sendError

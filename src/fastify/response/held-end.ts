@@ -15,12 +15,15 @@ export const hasEnded = (raw: ServerResponse): boolean => raw.writableEnded && (
 
 /** Makes a raw response look ended, and keeps its head as it is now. */
 export class HeldEnd {
+  /** What `headersSent` was before `end()`. */
+  readonly hadBegun: boolean
   private readonly status: number
   private readonly message: string | undefined
   private readonly headers: HeaderFields
   private shown: string[] = []
 
   constructor(private readonly raw: ServerResponse) {
+    this.hadBegun = raw.headersSent
     this.status = raw.statusCode
     this.message = raw.req?.httpVersionMajor === 2 ? undefined : raw.statusMessage
     this.headers = copyOf(raw.getHeaders())

@@ -3,6 +3,7 @@ import type { ScopeState } from '../../scope/state.js'
 import { obtain } from '../../util/collections.js'
 import { isUpgrade } from '../compat/websocket.js'
 import type { RequestMachine } from '../lifecycle/machine.js'
+import type { HeldEnd } from '../response/held-end.js'
 import type { InstrumentedStore } from './instrumented-store.js'
 import type { Change, LoadedSession } from './loaded-session.js'
 import { abortLater, onAbort, type Release } from './locks.js'
@@ -30,7 +31,11 @@ export interface Member {
   instanceOf(name: string): PersistedInstance | undefined
 }
 
-type RequestFacts = Pick<RequestMachine, 'replies' | 'error'> & { readonly reply: FastifyReply | undefined }
+interface RequestFacts extends Pick<RequestMachine, 'replies' | 'error'> {
+  readonly reply: FastifyReply | undefined
+  readonly heldEnd: HeldEnd | undefined
+  logLostWork(error: unknown): void
+}
 
 const byRequest = new WeakMap<FastifyRequest, RequestSession>()
 
@@ -68,7 +73,8 @@ export class RequestSession {
 
   /** The response may now stay open for as long as the client likes. */
   get hasResponseBegun(): boolean {
-    const { reply } = this.facts
+    const { reply, heldEnd } = this.facts
+    if (heldEnd !== undefined) return heldEnd.hadBegun
     return reply !== undefined && (reply.raw.headersSent || (reply.sent && isUpgrade(this.request)))
   }
 

@@ -166,10 +166,9 @@ export class SessionState implements PersistedState, Member {
       if (!work?.isFailed && reloader.hasLostWrite) logger.error(sessionLogs.lostWrite(this.#route, persistence.name))
     }
     // Fastify leaves a 409 to the client to notice.
-    const { error } = this.#shared.facts
-    if (!this.#isUnit && details?.clientLeft && isRefusal(error)) {
-      logger.error({ err: error }, sessionLogs.refusedAfterLeaving(this.#route, error))
-    }
+    const { facts } = this.#shared
+    const { error } = facts
+    if (!this.#isUnit && details?.clientLeft && isRefusal(error)) facts.logLostWork(error)
     this.#shared.members.delete(this)
     this.#giveUpLock()
   }
