@@ -67,6 +67,8 @@ export class PlanNode {
   provider: Provider | undefined = undefined
   /** How a path shows it. The nodes behind `lazy`, `all` and the like have none, and are left out. */
   step: PathStep | undefined = undefined
+  /** What the description calls a hook's entry, where that says more than its name. */
+  caption: string | undefined = undefined
   /** The first node found to depend on it, for drawing a path down to it. */
   consumer: PlanNode | undefined = undefined
   /** What it demands of its consumer's scope, and through which dependency. */

@@ -48,5 +48,5 @@ it('the label of a context’s hook has its name, if it has one', async () => {
       .describe()
       .handlers.map(({ name }) => name)
       .sort(),
-  ).toEqual(['the onRequest hook', 'the onRequest hook Guard', 'the onRequest hook audit'])
+  ).toEqual(['an onRequest hook', 'the onRequest hook Guard', 'the onRequest hook audit'])
 })

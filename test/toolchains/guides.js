@@ -40,12 +40,13 @@ async function readme(tarball) {
   const start = commands.pop()
   sh(`set -e\nnpm init -y\n${commands.join('\n')}`, folder)
   saveFiles(blocks, folder)
-  await withServer(['sh', '-c', `exec ${start}`], folder, {}, async (port) => {
+  const bookTwice = async (port) => {
     const book = () => fetch(`http://localhost:${port}/seats/a1`, { method: 'POST' })
     const [first, second] = [await book(), await book()]
     assert.deepEqual([first.status, await first.json()], [200, { booked: 'a1' }])
     assert.deepEqual([second.status, (await second.json()).code], [500, '23505'])
-  })
+  }
+  await withServer(['sh', '-c', `exec ${start}`], folder, {}, bookTwice, { asGroup: true })
   sh(`${INSTALL} typescript @types/node && npx tsc --init && npx tsc --noEmit`, folder)
   console.log("ok  the README's first example")
 }

@@ -31,10 +31,14 @@ export function sh(command, cwd, { status = 0, env = {} } = {}) {
   return output
 }
 
-/** Starts a server that logs its address, lets `use` at it, sends SIGTERM, and gives the exit code. */
-export async function withServer([command, ...args], cwd, env, use) {
+/**
+ * Starts a server that logs its address, lets `use` at it, sends SIGTERM, and gives the exit code. With `asGroup`, the
+ * signal reaches all that the command has started, as a terminal's does.
+ */
+export async function withServer([command, ...args], cwd, env, use, { asGroup = false } = {}) {
   const child = spawn(command, args, {
     cwd,
+    detached: asGroup,
     env: { ...process.env, ...env, PORT: '0' },
     stdio: ['ignore', 'pipe', 'inherit'],
   })
@@ -49,7 +53,8 @@ export async function withServer([command, ...args], cwd, env, use) {
     })
     await use(port)
   } finally {
-    child.kill()
+    if (asGroup && child.exitCode === null) process.kill(-child.pid)
+    else child.kill()
   }
   return (await exited)[0]
 }

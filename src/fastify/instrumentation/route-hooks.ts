@@ -40,10 +40,14 @@ function inView(hook: AnyFunction, view: ModuleView): AnyFunction {
   })
 }
 
+function labelOf(hook: HookName, route: string | undefined): string {
+  return route === undefined ? `${hook.startsWith('on') ? 'an' : 'a'} ${hook} hook` : `the ${hook} hook of ${route}`
+}
+
 /** An injected hook has its function's name, or its first dependency's. With neither, it is called `hook`. */
-function labelOf(hook: HookName, name: string, route: string | undefined): string {
-  const what = name === '' || name === 'hook' || name === hook ? `${hook} hook` : `${hook} hook ${name}`
-  return route === undefined ? `the ${what}` : `the ${what} of ${route}`
+function captionOf(hook: HookName, { name }: AnyFunction, route: string | undefined): string | undefined {
+  if (name === '' || name === 'hook' || name === hook) return undefined
+  return `the ${hook} hook ${name}${route === undefined ? '' : ` of ${route}`}`
 }
 
 /** Wraps a hook, and has boot check what it injects. */
@@ -52,7 +56,11 @@ export function addedHook(name: HookName, hook: unknown, target: HookTarget, aut
   if (name === 'onSend' && endsSpan(hook)) return instrumentObserver(hook)
   const { view, nodes, route, isDirect } = target
   const injection = injectionOf(author)
-  if (injection !== undefined) nodes.push(injection.declare(view, labelOf(name, (author as AnyFunction).name, route)))
+  if (injection !== undefined) {
+    const node = injection.declare(view, labelOf(name, route))
+    node.caption ??= captionOf(name, author as AnyFunction, route)
+    nodes.push(node)
+  }
   return instrumentHook(name, inView(hook, view), { isDirect, author: isFunction(author) ? author : hook })
 }
 

@@ -167,7 +167,7 @@ export function describe(plan: Plan, startTimes: ReadonlyMap<PlanNode, number> =
     const module = node.step?.home as Module
     return {
       id,
-      name: node.name,
+      name: node.caption ?? node.name,
       module: module.name,
       moduleId: moduleIds.get(module) as number,
       edges: edgesOf([node], () => id),
