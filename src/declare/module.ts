@@ -46,7 +46,7 @@ export class ModuleHook {
 export interface ModuleOptions<Controllers = readonly Class[]> {
   /** Names the module in messages and in the inspector. */
   readonly name: string
-  /** Every module sees its exports without importing it, once any module has. */
+  /** Import it in one module, and every module sees its exports. */
   readonly global?: boolean | undefined
   /** Modules whose exports this one sees. Their routes are served too, unless you write `servicesOf(module)`. */
   readonly imports?: readonly Module[]

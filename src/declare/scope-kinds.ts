@@ -22,7 +22,7 @@ export type SessionLock = (name: string, signal: AbortSignal) => PromiseLike<() 
 
 /** What the plugin's option `session` takes. */
 export interface SessionOptions extends ScopeOptions {
-  /** Makes turns, saves and destroys exclusive across machines. Without it they are so within this process. */
+  /** A lock that all machines share, so that only one changes a session at a time. By default each process has its own. */
   readonly lock?: SessionLock | undefined
   /** Milliseconds that a request waits for its turn before it gets a 503. Default: 10,000. */
   readonly maxWait?: number | undefined

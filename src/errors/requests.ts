@@ -10,6 +10,11 @@ export function aroundRegistration(): ScopesError {
   return fault('FST_SCOPES_INVALID_OPTION', what, [], fix)
 }
 
+export function injectBeforePlugin(routes: readonly string[]): ScopesError {
+  const what = `The option inject of ${routes.join(', ')} fills nothing, since fastify-scopes had not loaded when that was added.`
+  return fault('FST_SCOPES_UNTRACKED_ROUTE', what, [], 'Add routes after `await app.register(fastifyScopes, …)`.')
+}
+
 export const notWritten = (): ScopesError =>
   new ScopesError('FST_SCOPES_ABORTED', 'This was not written, since the response has ended or its work has failed.')
 

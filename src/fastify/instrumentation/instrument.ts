@@ -2,7 +2,7 @@
 // injects. Fastify has `onRoute` for routes; for the rest this stands in front of the instance's own methods.
 import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
 import type { ModuleView } from '../../container/view.js'
-import { aroundRegistration } from '../../errors/requests.js'
+import { aroundRegistration, injectBeforePlugin } from '../../errors/requests.js'
 import { since } from '../../errors/strictness.js'
 import type { PlanNode } from '../../graph/node.js'
 import { socketHandlerOption } from '../compat/websocket.js'
@@ -46,7 +46,8 @@ export class Instrumenter {
 
   install(app: FastifyInstance): void {
     const { pluginState } = this
-    const { registrations } = this.#record
+    const { registrations, unfilled } = this.#record
+    if (unfilled.length > 0) pluginState.container.plan.warn([since('0.3', injectBeforePlugin(unfilled.splice(0)))])
     if ([...registrations.keys()].some((other) => Object.prototype.isPrototypeOf.call(app, other))) {
       pluginState.container.plan.warn([since('0.3', aroundRegistration())])
     }

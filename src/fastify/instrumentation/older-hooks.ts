@@ -18,6 +18,8 @@ export interface AppRecord {
   hasUnseen: boolean
   /** The hooks that were added outside the plugin's contexts, or before it. */
   readonly hooks: Map<FastifyInstance, PlannedHook[]>
+  /** The routes that have the option `inject`, and were added where the plugin had not loaded. */
+  readonly unfilled: string[]
   /** The contexts that the plugin is registered on, each with what to call when any context gains an `onSend` hook. */
   readonly registrations: Map<FastifyInstance, () => void>
 }
@@ -30,7 +32,12 @@ const records = new WeakMap<object, AppRecord>()
 
 /** An instance that is older than this module may have anything. */
 export function recordOf(app: FastifyInstance): AppRecord {
-  return obtain(records, app.server, () => ({ hasUnseen: true, hooks: new Map(), registrations: new Map() }))
+  return obtain(records, app.server, () => ({
+    hasUnseen: true,
+    hooks: new Map(),
+    unfilled: [],
+    registrations: new Map(),
+  }))
 }
 
 /** A hook reaches the child contexts that exist already, so it may be a parent's that gives a route its first. */
@@ -44,6 +51,10 @@ subscribe(CHANNEL, (message) => {
   const isOlder = (context: FastifyInstance): boolean => (context as Instrumented)[NEW_CONTEXT] === undefined
 
   if (!hadEarlierSubscribers) noteFastifysOwn(fastify.addHook)
+  fastify.addHook('onRoute', function fastifyScopes(route) {
+    const isUnfilled = Array.isArray((route as { inject?: unknown }).inject) && isOlder(this)
+    if (isUnfilled) record.unfilled.push(`${route.method} ${route.url}`)
+  })
   keepMethodWrapped(fastify, 'addHook', (context, args, proceed, isDirect) => {
     const [name, hook] = args
     if (!isRequestHook(name) || !isFunction(hook) || !isOlder(context)) return proceed(args)

@@ -100,7 +100,8 @@ export function injectedHook<
 /**
  * Makes an error handler for a context or a route. It receives its dependencies, then `error`, `request` and `reply`,
  * and sees what the context that it is set in sees, whichever module's route has failed. The request's work can no
- * longer commit, so store anything with `request.scope.runInScope`.
+ * longer commit, so store anything with `request.scope.runInScope`. Set it in the root module's `setup`, or before the
+ * plugin is registered. A later one would miss the modules' routes.
  * @example
  * app.setErrorHandler(injectedErrorHandler([LOGGER], (log, error, request, reply) => {
  *   log.error(error)
