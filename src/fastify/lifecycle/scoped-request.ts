@@ -108,7 +108,8 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   private checkEarlyAnswer(unit: ScopeState): void {
     const { label, pluginState } = this
     if (this.hasAnsweredError || !this.isCodeUnfinished || pluginState.warnedOfEarlyAnswer.has(label)) return
-    if (uncommittedNames(unit).length === 0) return
+    // A stream can tell the unit's result later, as tRPC's batches do.
+    if (this.payloads !== undefined || uncommittedNames(unit).length === 0) return
     pluginState.warnedOfEarlyAnswer.add(label)
     this.request.log.warn(workLogs.answeredEarly(label))
   }

@@ -141,6 +141,11 @@ describe('a success that is sent during a unit of work', () => {
       0,
       ({ scope }, reply) => scope.waitUntil(scope.runInScope(write)) ?? reply.send('ok'),
     ],
+    [
+      'as a stream is quiet',
+      0,
+      ({ scope }, reply) => scope.runInScope((unit) => write(unit).then(() => reply.send(Readable.from(['ok'])))),
+    ],
     ['that stores nothing is quiet', 0, ({ scope }, reply) => scope.runInScope(() => reply.send('ok'))],
   ])('%s', async (_what, count, handler) => {
     const { get, idle, logs } = await serveLedger({ routes: (app) => app.get('/', handler) })
