@@ -29,8 +29,11 @@ const GRACE = 1000
  */
 type State = 'unused' | 'open' | 'draining' | 'ended' | 'failed'
 
-/** The transactions that each scope has opened, one for each binding. */
-const opened = new WeakMap<Scope, ScopeTransaction[]>()
+/**
+ * The open transactions of each scope, one for each binding. Each takes itself out when it ends. A `WeakMap` would keep
+ * every request alive until the next full garbage collection.
+ */
+const opened = new Map<Scope, ScopeTransaction[]>()
 
 /** Ties a transaction to the work of its scope, and decides which statements it still takes. */
 export class ScopeTransaction implements Executor, QueueOwner {
@@ -215,5 +218,8 @@ export class ScopeTransaction implements Executor, QueueOwner {
   #end(state: 'ended' | 'failed'): void {
     this.#state = state
     this.#savepoints.close()
+    const others = opened.get(this.scope)?.filter((other) => other !== this)
+    if (others?.length) opened.set(this.scope, others)
+    else opened.delete(this.scope)
   }
 }
