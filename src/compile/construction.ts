@@ -45,7 +45,11 @@ function writeFactoryChecks(emitter: Emitter, node: PlanNode, owner: string, mad
   )
 }
 
-const cleanupOf = (node: PlanNode): Cleanup => ({ name: node.name, node, callbacks: (node.op as Build).callbacks })
+function cleanupOf(node: PlanNode): Cleanup {
+  const { make, callbacks } = node.op as Build
+  const commits = make === 'lend' || callbacks.onCommit.length > 0
+  return { name: node.name, node, callbacks, commits, rollsBack: make === 'lend' || callbacks.onRollback.length > 0 }
+}
 
 /** Writes the making of a resource, and gives the variable of its tracked instance. */
 function writeResource(emitter: Emitter, node: PlanNode, owner: string, made: string, list: string): string {
@@ -89,7 +93,7 @@ function writeInstance(
 export function writeConstruction(emitter: Emitter, node: PlanNode, owner: string, made: string, deps: string[]): void {
   const { out } = emitter
   const { make, arity, members, callbacks, external } = node.op as Build
-  const checkOpen = `if (!${owner}.open) throw ${owner}.endedError(${out.name(node.name)})`
+  const checkOpen = `if (${owner}.open === false) throw ${owner}.endedError(${out.name(node.name)})`
   if (node.eagerDeps.some((dep) => dep.async)) emitter.run(checkOpen)
   // Ownership comes first, so that an instance is disposed even if a later step throws.
   const write = make === 'lend' ? writeResource : writeInstance

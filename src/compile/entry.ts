@@ -20,7 +20,7 @@ class Delivery implements Waiter {
 
   made(instance: unknown): void {
     try {
-      if (!this.scope.open) throw this.scope.endedError(this.name)
+      if (this.scope.open === false) throw this.scope.endedError(this.name)
       fulfil(this.name, this.resolve, this.use === undefined ? instance : this.use(instance))
     } catch (error) {
       this.failed(error)
@@ -44,16 +44,16 @@ export class Entry {
 
   /** The instance; for an asynchronous graph, possibly a {@link Pending}. */
   run(scope: ScopeState, args?: Args): unknown {
-    if (!scope.open) throw scope.endedError(this.name)
+    if (scope.open === false) throw scope.endedError(this.name)
     this.checkReuse(scope)
-    if (this.resolving.uses.resolution) return this.runSharing(scope, args)
+    if (this.resolving.uses.resolution === true) return this.runSharing(scope, args)
     return this.compiled.get(scope, args === undefined ? undefined : { args, shared: undefined })
   }
 
   /** Looks at what the scope may be about to hand out for a second time. */
   checkReuse(scope: ScopeState): void {
-    if (scope.unit !== scope || scope.work?.hasCommitted) noteResolve(scope, this.node)
-    if (this.resolving.runtime.hasLostResource) refuseLostResources(scope, this.node)
+    if (scope.unit !== scope || scope.work?.hasCommitted === true) noteResolve(scope, this.node)
+    if (this.resolving.runtime.hasLostResource === true) refuseLostResources(scope, this.node)
   }
 
   /** The instance that the scope has already, or else `ABSENT`. */
@@ -65,11 +65,11 @@ export class Entry {
 
   /** Tells whether what `run` gave has yet to be made. */
   isPending(result: unknown): result is Pending {
-    return this.async && result instanceof Pending
+    return this.async === true && result instanceof Pending
   }
 
   resolve(scope: ScopeState, args?: Args): unknown {
-    return this.async ? this.resolveIfMade(scope, args) : this.run(scope, args)
+    return this.async === true ? this.resolveIfMade(scope, args) : this.run(scope, args)
   }
 
   private resolveIfMade(scope: ScopeState, args: Args): unknown {
@@ -85,7 +85,7 @@ export class Entry {
   resolveAsync(scope: ScopeState, args?: Args, use?: Use): Promise<unknown> {
     return new Promise((resolve, reject) => {
       const delivery = new Delivery(this.name, scope, use, resolve, reject)
-      if (this.resolving.booted) this.deliver(scope, args, delivery)
+      if (this.resolving.booted === true) this.deliver(scope, args, delivery)
       else this.deliverDuringBoot(scope, args, delivery)
     })
   }

@@ -119,7 +119,7 @@ class FunctionWriter implements Emitter {
     const widened = `${widen}(u, ${least})`
     return `const u = o.unit
       let t = u.slots
-      if (t.length < ${least}) t = ${made ? `t === ${none} && u.open ? ${made} : ${widened}` : widened}`
+      if (t.length < ${least}) t = ${made ? `t === ${none} && u.open === true ? ${made} : ${widened}` : widened}`
   }
 
   /** Returns at once what the root's store has already. */

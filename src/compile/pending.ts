@@ -84,9 +84,9 @@ export class Pending implements Waiter {
     this.received = received
     try {
       result = routine.build(scope, this.frame, this.parts, this)
-      if (result !== this && !scope.open) throw scope.endedError(routine.name)
+      if (result !== this && scope.open === false) throw scope.endedError(routine.name)
       // A resource may have ended while a later dependency was being made.
-      if (scope.view.runtime.hasLostResource && result !== this && routine.node)
+      if (scope.view.runtime.hasLostResource === true && result !== this && routine.node)
         refuseLostResources(scope, routine.node)
     } catch (error) {
       // The function has discarded its parts itself.

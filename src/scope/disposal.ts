@@ -46,8 +46,10 @@ function finish(scope: ScopeState): void {
   else if (parent !== undefined) parent.newestChild = older
   scope.older = undefined
   scope.newer = undefined
-  if (work?.isUnknown) reportUnknown(scope, work)
-  work?.ended()
+  if (work !== undefined) {
+    if (work.isUnknown) reportUnknown(scope, work)
+    work.ended()
+  }
   if (details !== undefined) closeDetails(details)
   if (finished.hasSubscribers) publish(finished, scope, { error: work?.error })
 }
@@ -158,10 +160,10 @@ const unwindAsItself = (scope: ScopeState, report: FailureHandler): Promise<void
 
 /** Ends a scope now, nested scopes first. Only the call that starts it hears of failures; later ones just wait. */
 export function end(scope: ScopeState, report: FailureHandler): Promise<void> | undefined {
-  if (!scope.open) return scope.ending?.catch(ignore)
+  if (scope.open === false) return scope.ending?.catch(ignore)
   scope.open = false
   const hasCallbacksForCurrent =
-    scope.view.runtime.uses.current && scope.tracked !== undefined && scope.unit !== undefined
+    scope.view.runtime.uses.current === true && scope.tracked !== undefined && scope.unit !== undefined
   scope.ending = hasCallbacksForCurrent ? unwindAsItself(scope, report) : unwindAll(scope, report)
   return scope.ending
 }

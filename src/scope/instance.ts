@@ -9,6 +9,9 @@ export interface Cleanup {
   readonly node: PlanNode
   /** One object for all nodes of a binding. Without an `onDestroy`, the instance's own dispose method serves. */
   readonly callbacks: Pick<BindingData, 'onCommit' | 'onRollback' | 'onDestroy'>
+  /** It has a commit of its own. One that only rolls back merely compensates for the failure of others. */
+  readonly commits: boolean
+  readonly rollsBack: boolean
 }
 
 /** The open callback of a `.toResource()` binding. Each of its steps follows the binding's own callbacks. */
@@ -23,6 +26,13 @@ export class CallbackErrors extends AggregateError {}
 
 const UNEVENTFUL: Outcome = Object.freeze({ committed: false, aborted: false, error: undefined })
 const COMMITTED: Outcome = Object.freeze({ ...UNEVENTFUL, committed: true })
+
+function outcomeOf(state: State<typeof INSTANCE_TABLE>, aborted: boolean, error: unknown): Outcome {
+  const committed = state === INSTANCE.committed
+  if (state === INSTANCE.unknown) return { committed, aborted, error, unknown: true }
+  if (aborted || error !== undefined) return { committed, aborted, error }
+  return committed ? COMMITTED : UNEVENTFUL
+}
 
 async function callInTurn(callbacks: readonly Callable[], value: unknown, argument: unknown): Promise<void> {
   const errors: unknown[] = []
@@ -71,9 +81,8 @@ export class Instance<Owner> {
     this.state = takesPartInWork ? INSTANCE.constructing : INSTANCE.passive
   }
 
-  /** It has a commit of its own. One that has only an `onRollback` merely compensates for the failure of others. */
   get stores(): boolean {
-    return this.lender !== undefined || this.cleanup.callbacks.onCommit.length > 0
+    return this.cleanup.commits === true
   }
 
   get isDue(): boolean {
@@ -89,8 +98,7 @@ export class Instance<Owner> {
   }
 
   get isUndoable(): boolean {
-    const { state } = this
-    return state.rolledBack !== state && (this.lender !== undefined || this.cleanup.callbacks.onRollback.length > 0)
+    return this.cleanup.rollsBack === true && this.state.rolledBack !== this.state
   }
 
   finished(): void {
@@ -99,12 +107,12 @@ export class Instance<Owner> {
 
   /** Leads to `committed`, `failed` or `lost`. `stored` hears of a callback that has succeeded before the last. */
   commit(stored: (owner: Owner) => void): unknown {
-    const { lender, cleanup } = this
-    const { onCommit } = cleanup.callbacks
+    const { lender } = this
+    const { onCommit } = this.cleanup.callbacks
     const first = onCommit[0]
     this.state = this.state.commitStarted
-    if (first === undefined) return lender?.commit()
-    return lender === undefined && onCommit.length === 1 ? first(this.value) : this.commitInTurn(stored)
+    if (lender === undefined && onCommit.length === 1) return (first as Callable)(this.value)
+    return first === undefined ? lender?.commit() : this.commitInTurn(stored)
   }
 
   committed(): void {
@@ -130,14 +138,11 @@ export class Instance<Owner> {
   dispose(aborted: boolean, error: unknown): unknown {
     const { state, lender, value } = this
     this.state = state.disposed
-    if (state === INSTANCE.disposed || !this.disposes) return undefined
+    if (state === INSTANCE.disposed || this.disposes === false) return undefined
     const { onDestroy } = this.cleanup.callbacks
     if (onDestroy.length === 0) return lender === undefined ? disposeItself(value) : lender.close(error)
-    const committed = state === INSTANCE.committed
-    let outcome = committed ? COMMITTED : UNEVENTFUL
-    if (state === INSTANCE.unknown) outcome = { committed, aborted, error, unknown: true }
-    else if (aborted || error !== undefined) outcome = { committed, aborted, error }
-    return callAll(lender ? [...onDestroy, lender.close.bind(lender, error)] : onDestroy, value, outcome)
+    const callbacks = lender === undefined ? onDestroy : [...onDestroy, lender.close.bind(lender, error)]
+    return callAll(callbacks, value, outcomeOf(state, aborted, error))
   }
 
   private async commitInTurn(stored: (owner: Owner) => void): Promise<void> {

@@ -91,13 +91,13 @@ export class LiveScope implements ScopeState {
 
   openChild(kind: ScopeKind | undefined): LiveScope {
     const child = new LiveScope(this.view, this, undefined)
-    if (!kind?.keyed) child.unit = this.unit ?? child
+    if (kind === undefined || !kind.keyed) child.unit = this.unit ?? child
     if (kind !== undefined) child.ensureDetails().kind = kind
     return child.joinParent(this)
   }
 
   private joinParent(parent: ScopeState): this {
-    if (!parent.open) throw parent.endedError('a new scope')
+    if (parent.open === false) throw parent.endedError('a new scope')
     const older = parent.newestChild
     if (older !== undefined) older.newer = this
     this.older = older
@@ -140,7 +140,7 @@ export class LiveScope implements ScopeState {
   }
 
   supply(key: Key, value: unknown): void {
-    const isPlain = this.open && this.supplied === undefined && isSuppliable(this, key)
+    const isPlain = this.open === true && this.supplied === undefined && isSuppliable(this, key)
     if (!isPlain) checkSupply(this, key, value)
     this.supplied = { key, value, next: this.supplied }
   }

@@ -23,16 +23,16 @@ export function own(
   lender?: Lender,
 ): TrackedInstance {
   // Singletons and keyed scopes never commit, so they have nothing to roll back either.
-  const works = owner.unit !== undefined && (lender !== undefined || commitsOrRollsBack(cleanup))
+  const works = owner.unit !== undefined && commitsOrRollsBack(cleanup)
   const instance = new Instance(value, cleanup, owner, disposes, lender, previousPart, works)
-  if (!owner.open || (owner.parent === undefined && owner !== owner.view.runtime.root)) throw disposeUnowned(instance)
-  if (works) workOf(owner)
+  if (owner.open === false || (owner.parent === undefined && owner !== owner.view.runtime.root))
+    throw disposeUnowned(instance)
+  if (cleanup.rollsBack === true && works) workOf(owner).expectRollback()
   addToList(instance)
   return instance
 }
 
-const commitsOrRollsBack = ({ callbacks }: Cleanup): boolean =>
-  callbacks.onCommit.length > 0 || callbacks.onRollback.length > 0
+const commitsOrRollsBack = (cleanup: Cleanup): boolean => cleanup.commits === true || cleanup.rollsBack === true
 
 function disposeUnowned(tracked: TrackedInstance): Error {
   const { owner, cleanup } = tracked

@@ -40,7 +40,7 @@ export class Call extends Step {
     const promise = promiseOf(this.context, result)
     if (promise === undefined) return result
     this.follow(promise)
-    return this.callee.isDirect ? this : promise
+    return this.callee.isDirect === true ? this : promise
   }
 
   // biome-ignore lint/suspicious/noThenProperty: it is a thenable on purpose

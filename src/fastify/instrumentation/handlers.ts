@@ -56,7 +56,7 @@ function invoke(
   const { scope } = call.context
   const entry = injected.entryIn(scope.view as ModuleView)
   const resolved = entry.run(scope)
-  if (!entry.isPending(resolved)) return call.adopt(injected.use(resolved, self, args))
+  if (entry.isPending(resolved) === false) return call.adopt(injected.use(resolved, self, args))
   resolved.waiter = new WaitingHandler(call, injected.use, self, args)
   return call
 }
@@ -72,10 +72,10 @@ function run(
   const { context } = call
   let result: unknown
   try {
-    if (context.pluginState.uses.current)
+    if (context.pluginState.uses.current === true)
       result = context.call(invoke, undefined, [call, handler, injected, self, args])
     else result = invoke(call, handler, injected, self, args)
-    if (result === call || call.isFollowing) return result
+    if (result === call || call.isFollowing === true) return result
   } catch (error) {
     call.threw(error)
     throw error

@@ -120,15 +120,16 @@ export function instrumentHook(name: HookName, fn: AnyFunction, { isDirect, auth
     else if (name === 'onError') context.failed(payload)
 
     const { replies } = context
-    const callback = isAsync || given === undefined ? undefined : new CallbackCall(context, hook, given as AnyFunction)
+    const callback =
+      isAsync === true || given === undefined ? undefined : new CallbackCall(context, hook, given as AnyFunction)
     const call = callback ?? new Call(context, hook, undefined)
     const done = callback === undefined ? given : callback.calledBack.bind(callback)
     let result: unknown
     try {
-      if (context.pluginState.uses.current)
+      if (context.pluginState.uses.current === true)
         result = context.call(run, undefined, [call, this, request, reply, payload, done])
       else result = run(call, this, request, reply, payload, done)
-      if (call.isFollowing) return result
+      if (call.isFollowing === true) return result
     } catch (error) {
       call.threw(error)
       throw error

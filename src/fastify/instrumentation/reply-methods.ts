@@ -37,14 +37,15 @@ export function decorateReplies(app: FastifyInstance, pluginState: PluginState):
 
   /** None in a Fastify context that is older than the plugin, or that has a registration of its own. */
   function ownContextOf(reply: FastifyReply): RequestContext | undefined {
-    if (!isLinked) link(reply)
-    const context = knownContextOf(reply) === undefined ? undefined : contextOf(reply.request, reply)
+    if (isLinked === false) link(reply)
+    const known = knownContextOf(reply)
+    const context = known === undefined || known?.reply === reply ? known : contextOf(reply.request, reply)
     return context?.pluginState === pluginState ? context : undefined
   }
 
   const members = {
     sent(this: FastifyReply): boolean {
-      if (!isLinked) link(this)
+      if (isLinked === false) link(this)
       if (super.sent) return true
       const context = knownContextOf(this)
       return context?.isDecided === true && unmasked !== this && context.pluginState === pluginState

@@ -13,7 +13,7 @@ function begin(request: FastifyRequest): RequestContext | undefined {
   const context = (request.server as Instrumented | undefined)?.[NEW_CONTEXT]?.(request)
   if (context === undefined) return undefined
   ;(request as Tracked)[REQUEST_CONTEXT] = context
-  if (context.pluginState.uses.persistence) context.pluginState.sessions.meet(request)
+  if (context.pluginState.uses.persistence === true) context.pluginState.sessions.meet(request)
   return context
 }
 

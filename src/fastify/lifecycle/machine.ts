@@ -25,7 +25,7 @@ export abstract class RequestMachine extends StepOwner {
   /** The commit or rollback in progress. */
   private workStep: Step | undefined = undefined
   /** The newest step at the first throw. Later ones, such as the error handler, are not part of the failed work. */
-  private lastStepOfWork: Step | undefined = undefined
+  private lastStepOfWork: Step | 'none' | undefined = undefined
   private replyCount = 0
 
   // The constructor that the compiler would write spreads `arguments`, which is slow.
@@ -97,11 +97,15 @@ export abstract class RequestMachine extends StepOwner {
     return this.response === RESPONSE.open
   }
 
+  protected get isResponseFinished(): boolean {
+    return this.response === RESPONSE.finished
+  }
+
   /** The work has thrown, and only code that has started since then is running. */
   protected get hasFailedWorkStopped(): boolean {
     const { lastStepOfWork } = this
     if (!this.isRefused || lastStepOfWork === undefined || this.isHeld || this.phase === PHASE.overdue) return false
-    return !this.hasStep('running', undefined, lastStepOfWork)
+    return lastStepOfWork === 'none' || !this.hasStep('running', undefined, lastStepOfWork)
   }
 
   /** Fastify is reading the body, and none of the request's code is running. */
@@ -172,7 +176,7 @@ export abstract class RequestMachine extends StepOwner {
   }
 
   threw(error: unknown): void {
-    this.lastStepOfWork ??= this.newestStep
+    this.lastStepOfWork ??= this.newestStep ?? 'none'
     this.work.threw(error)
   }
 
@@ -268,11 +272,9 @@ export abstract class RequestMachine extends StepOwner {
   /** Does whatever the state now allows. */
   check(): void {
     if (this.stage === STAGE.ended) return
-    if (this.isRollbackDue()) this.startRollback()
+    if (this.work.isFailed && this.isRollbackDue()) this.startRollback()
     if (this.response === RESPONSE.open || this.response === RESPONSE.cut) return
-    // A stream's own code may never notice that its client has left, and what is stored must not wait for that.
-    const isStreamCut = this.work.isStreaming && this.response === RESPONSE.gone && this.isQuiet()
-    if (this.isUncommitted && (this.isOver() || isStreamCut)) this.finalize()
+    if (this.isUncommitted === true && (this.isOver() || this.isStreamCut())) this.finalize()
     if (this.isOver()) this.finish()
     else this.keepChecking()
   }
@@ -282,7 +284,7 @@ export abstract class RequestMachine extends StepOwner {
   }
 
   private accept(): void {
-    if (this.isUncommitted) {
+    if (this.isUncommitted === true) {
       this.work.commitStarted()
       this.workStep = this.startStep()
       this.commit()
@@ -319,7 +321,7 @@ export abstract class RequestMachine extends StepOwner {
 
   /** An error went out while code was still running, and the client may be slow to read it. */
   private isRollbackDue(): boolean {
-    if (!this.work.isFailed || this.work.isDoomed || this.stage !== STAGE.active) return false
+    if (this.work.isDoomed || this.stage !== STAGE.active) return false
     const isIdle = this.phase === PHASE.idle && !this.hasStep('running') && !this.hasStep('waiting')
     return isIdle && !this.isHeld && this.needsRollback && this.isWritten
   }
@@ -330,15 +332,23 @@ export abstract class RequestMachine extends StepOwner {
     this.rollBack()
   }
 
+  /** A stream's own code may never notice that its client has left, and what is stored must not wait for that. */
+  private isStreamCut(): boolean {
+    return this.work.isStreaming && this.response === RESPONSE.gone && this.isQuiet()
+  }
+
   private isOver(): boolean {
-    // Code that awaits the reply is never resumed once the connection is gone.
-    if (this.hasStep('running') || (this.response !== RESPONSE.gone && this.hasStep('waiting'))) return false
-    return !this.isHeld && this.isNothingToCome() && this.closePayloads()
+    if (this.newestStep !== undefined && this.willStepGoOn()) return false
+    return !this.isHeld && (this.phase === PHASE.idle || this.isNothingToCome()) && this.closePayloads()
+  }
+
+  /** Code that awaits the reply is never resumed once the connection is gone. */
+  private willStepGoOn(): boolean {
+    return this.hasStep('running') || (this.response !== RESPONSE.gone && this.hasStep('waiting'))
   }
 
   private isNothingToCome(): boolean {
     const { phase } = this
-    if (phase === PHASE.idle) return true
     if (phase === PHASE.overdue) return false
     const reply = this.replyFacts
     if (reply?.isSent) return true
@@ -359,6 +369,7 @@ export abstract class RequestMachine extends StepOwner {
     if (this.stage === STAGE.ended) return
     this.stage = this.stage.ended
     this.endSteps()
+    this.workStep = undefined
     this.end()
   }
 }

@@ -93,6 +93,7 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
     this.reply = reply
     const isQueued = this.request.raw.httpVersionMajor === 1 && reply.raw.socket === null && !reply.raw.writableEnded
     if (isQueued && !noteQueued(reply)) this.threw(aborted('closing'))
+    if (this.opened === undefined) return
     this.watchResponse()
     if (this.isUncommitted) this.workEnlisted()
   }
@@ -158,8 +159,8 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
 
   /** `reply.send()`. `send` is Fastify's own. */
   send(reply: FastifyReply, payload: unknown, send: Send): FastifyReply {
-    if (this.barrier?.isAwaitingStream) return this.sendBehindStream(reply, payload, send, this.barrier)
-    const isRepeated = reply.sent
+    if (this.barrier?.isAwaitingStream === true) return this.sendBehindStream(reply, payload, send, this.barrier)
+    const isRepeated = reply.sent === true
     if (!isRepeated && payload instanceof Error) this.failed(payload)
     this.replySent(isRepeated)
     const streams = isStreamed(payload)
@@ -167,14 +168,14 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
     if (streams && this.file === 'requested') this.file = 'sent'
     if (isRepeated) return send.call(reply, payload)
 
-    if (this.pluginState.isClosing) this.letConnectionGo(reply)
+    if (this.pluginState.isClosing === true) this.letConnectionGo(reply)
     this.barrier?.expectReply()
     if (this.opened !== undefined) {
       if (this.barrier === undefined && this.hasWork) this.guardAnswer()
       this.replyHookDue(payload, false)
     }
     if (streams && !this.isLastHookToCome()) this.sendStream(payload, (stream) => this.call(send, reply, [stream]))
-    else if (this.pluginState.uses.current) this.call(send, reply, [payload])
+    else if (this.pluginState.uses.current === true) this.call(send, reply, [payload])
     else send.call(reply, payload)
     return reply
   }
@@ -215,12 +216,18 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
 
   workEnlisted(): void {
     this.expectWork()
-    if (this.waitingFor !== undefined) watchHeldWork(this)
+    // A request that has reached its handler has its body.
+    if ((this.route === undefined || this.isHijacked) && this.waitingFor !== undefined) watchHeldWork(this)
   }
 
   override commitSucceeded(): void {
     this.barrier?.committed()
     super.commitSucceeded()
+  }
+
+  protected override dropResponse(): void {
+    super.dropResponse()
+    this.handlerStep = undefined
   }
 
   payloadFailed(error: unknown): void {

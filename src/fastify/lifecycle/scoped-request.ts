@@ -29,7 +29,7 @@ const check = (machine: RequestMachine): void => machine.check()
 
 /** Joins a request's machine to its scope: it gives the machine its facts, and carries out its decisions. */
 export abstract class ScopedRequest extends RequestMachine implements Host, CommitListener {
-  /** Unknown while only hooks that are not instrumented have run. */
+  /** Unknown while only hooks that are not instrumented have run, and dropped once a success is over. */
   reply: FastifyReply | undefined = undefined
   /** Made on first use. */
   protected opened: ScopeState | undefined = undefined
@@ -39,6 +39,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   /** The hook that was last seen to keep the reply waiting for its `done`. */
   protected replyHook: Step | undefined = undefined
   private hasLoggedLoss = false
+  private hasDroppedSuccess = false
   private stopWatching: (() => void) | undefined = undefined
   private stopPolling: (() => void) | undefined = undefined
 
@@ -56,7 +57,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   abstract workEnlisted(): void
 
   get scope(): ScopeState {
-    return this.opened ?? this.openScope()
+    return this.opened === undefined ? this.openScope() : this.opened
   }
 
   get label(): string {
@@ -64,7 +65,8 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   }
 
   get hasSucceeded(): boolean {
-    return !this.work.isFailed && this.replies > 0 && this.isWritten && this.replyFacts?.isSuccess === true
+    if (this.work.isFailed || this.replies === 0) return false
+    return this.hasDroppedSuccess || (this.isWritten && this.replyFacts?.isSuccess === true)
   }
 
   get hasAnsweredError(): boolean {
@@ -146,7 +148,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
     if (isCutShort) this.connectionLost()
     else {
       if (this.replyHook !== undefined && this.replies === 1) this.replyTakenOver()
-      if (this.pluginState.isClosing) endWhenIdle(this.reply as FastifyReply)
+      if (this.pluginState.isClosing === true) endWhenIdle(this.reply as FastifyReply)
       this.responseFinished()
     }
   }
@@ -166,7 +168,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
     // It may be that the response was over before the scope was first used.
     if (isLost(request, reply)) this.responseOver(!this.isWritten)
     else this.watchResponse()
-    if (this.pluginState.commitsLazily) this.expectWork()
+    if (this.pluginState.commitsLazily === true) this.expectWork()
     return scope
   }
 
@@ -206,7 +208,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   protected commit(): void {
     const { scope } = this
     if (this.commitsAgain) this.barrier?.expectToStore(uncommittedNames(scope).length > 0 || this.hasStagedState)
-    if (this.pluginState.uses.current) this.call(commit, undefined, [scope, this])
+    if (this.pluginState.uses.current === true) this.call(commit, undefined, [scope, this])
     else commit(scope, this)
   }
 
@@ -255,10 +257,20 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   protected end(): void {
     this.stopPolling?.()
     this.stopWatching?.()
-    if (this.barrier?.isStored && this.work.hasCallbacks && !this.work.isUnknown) {
+    if (this.work.hasCallbacks && this.barrier?.isStored && !this.work.isUnknown) {
       this.request.log.error(workLogs.callbacksDropped(this.label))
     }
     void endAndLog(this.scope)
+    const isSuccess = this.isResponseFinished && this.replies > 0 && (this.reply as FastifyReply).statusCode < 400
+    if (isSuccess && this.pluginState.uses.persistence === false) this.dropResponse()
+  }
+
+  /** A cache or a timer may keep the request alive. Without the plugin, that would not keep its response too. */
+  protected dropResponse(): void {
+    this.hasDroppedSuccess = true
+    this.reply = undefined
+    this.barrier = undefined
+    this.replyHook = undefined
   }
 
   protected checkSoon(): void {

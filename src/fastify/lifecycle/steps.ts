@@ -24,9 +24,7 @@ export class Step {
     /** The step of another plugin's function that has called this one, and waits for it. */
     readonly wrapper: Step | undefined,
   ) {
-    let older = owner.newestStep
-    while (older !== undefined && older.state === 'ended') older = older.older
-    this.older = older
+    this.older = owner.newestStep
     owner.newestStep = this
     owner.stepCount.running++
   }
@@ -38,6 +36,7 @@ export class Step {
     this.state = 'ended'
     if (state === 'running') owner.stepCount.running--
     else this.wait?.findStep()
+    if (owner.newestStep === this) owner.newestStep = this.older === undefined ? undefined : newestUnended(this.older)
     owner.somethingSettled()
   }
 
@@ -53,6 +52,12 @@ export class Step {
     this.state = 'running'
     this.owner.stepCount.running++
   }
+}
+
+function newestUnended(from: Step): Step | undefined {
+  let step: Step | undefined = from
+  while (step !== undefined && step.state === 'ended') step = step.older
+  return step
 }
 
 /** One `await reply`. It suspends one step and the wrappers around that, and never one that started later. */
@@ -85,6 +90,7 @@ export class ReplyWait {
 
 /** Holds the steps of one request. */
 export abstract class StepOwner {
+  /** The newest that has not ended. */
   newestStep: Step | undefined = undefined
 
   constructor(readonly stepCount: StepCount) {}
@@ -104,6 +110,6 @@ export abstract class StepOwner {
 
   /** Shutdown need not wait for what has been given up on. */
   protected endSteps(): void {
-    for (let step = this.newestStep; step !== undefined; step = step.older) step.end()
+    while (this.newestStep !== undefined) this.newestStep.end()
   }
 }

@@ -54,7 +54,7 @@ export class CommitBarrier extends ResponseInterceptor {
 
   /** Whether Fastify must take the reply for sent, although its last byte has not been written. */
   get isDecided(): boolean {
-    return this.isHolding || this.isTurningAway
+    return this.isHolding || this.isTurningAway === true
   }
 
   /** A raw response has begun, and has not come to its end while its client was there. */
@@ -66,7 +66,7 @@ export class CommitBarrier extends ResponseInterceptor {
 
   /** Work is stored for a stream that has yet to write its head, so Fastify would still take another reply. */
   get isAwaitingStream(): boolean {
-    return this.isStored && !this.isHolding && !hasSentHead(this.raw)
+    return this.isStored === true && !this.isHolding && !hasSentHead(this.raw)
   }
 
   protected get isNeeded(): boolean {
@@ -94,7 +94,7 @@ export class CommitBarrier extends ResponseInterceptor {
   }
 
   committed(): void {
-    this.isStored ||= this.willStore
+    if (this.willStore === true) this.isStored = true
   }
 
   /** A stream that has nothing to wait for at its start. What it makes on its way commits at its end. */
@@ -177,7 +177,7 @@ export class CommitBarrier extends ResponseInterceptor {
   }
 
   override writeHead(args: unknown[]): unknown {
-    if (this.isReplaced) dropEmptyTrailer(args[1])
+    if (this.isReplaced === true) dropEmptyTrailer(args[1])
     return super.writeHead(args)
   }
 

@@ -35,13 +35,16 @@ export function watchResponse(
   reply: FastifyReply | undefined,
   closed: () => void,
 ): (() => void) | undefined {
-  const upgrades = isUpgrade(request)
-  if (!upgrades) reply?.raw.on('close', closed)
-  // Over HTTP/2, the response to a HEAD closes only on `end()`, which a piped stream never gets to.
-  if (isHttp2(request) && request.method === 'HEAD')
-    (reply?.raw as unknown as Http2ServerResponse | undefined)?.stream.on('close', closed)
-  // A pipelined response that is still queued has no socket, and on Node 20 never closes.
-  if (reply !== undefined && !upgrades && (isHttp2(request) || reply.raw.socket !== null)) return undefined
+  if (reply !== undefined && !isUpgrade(request)) {
+    const { raw } = reply
+    const overHttp2 = isHttp2(request)
+    const isQueued = !overHttp2 && raw.socket === null
+    raw.on('close', closed)
+    // Over HTTP/2, the response to a HEAD closes only on `end()`, which a piped stream never gets to.
+    if (overHttp2 && request.method === 'HEAD') (raw as unknown as Http2ServerResponse).stream.on('close', closed)
+    // A pipelined response that is still queued has no socket, and on Node 20 never closes.
+    if (!isQueued) return undefined
+  }
   const socket = socketOf(request, reply)
   return socket && watchSocket(socket, closed)
 }
@@ -51,7 +54,8 @@ export function isLost(request: FastifyRequest, reply: FastifyReply | undefined)
   if (reply === undefined) return request.raw.socket?.destroyed === true
   const { raw } = reply
   if (isHttp2(request)) return (raw as unknown as Http2ServerResponse).stream.destroyed
-  return raw.destroyed || socketOf(request, reply)?.destroyed === true || (hasEnded(raw) && raw.writableFinished)
+  if (raw.destroyed === true || socketOf(request, reply)?.destroyed === true) return true
+  return hasEnded(raw) && raw.writableFinished
 }
 
 /** Ends a response so that no client can take it for complete. */

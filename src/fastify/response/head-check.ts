@@ -37,18 +37,20 @@ function checkHttp2(name: string, value: unknown): void {
 /** The names and texts, in turn, of the last HTTP/1 headers that passed. Most responses repeat most of them. */
 const passed: unknown[] = []
 
-// An arrow function, because webpack 5.114.1's minifier inlines a declared one and gives two variables one name.
+// Arrow functions, because webpack 5.114.1's minifier inlines a declared one and gives two variables one name.
+const checkHttp1 = (index: number, name: string, value: unknown): void => {
+  if (passed[index] !== name) validateHeaderName(name)
+  if (Array.isArray(value)) for (const one of value) validateHeaderValue(name, one)
+  else validateHeaderValue(name, value as string)
+  passed[index] = name
+  passed[index + 1] = typeof value === 'string' ? value : ''
+}
+
 const checkEachOfHttp1 = (headers: HeaderFields): void => {
   let index = 0
   for (const name in headers) {
     const value = headers[name]
-    if (passed[index] !== name || passed[index + 1] !== value) {
-      validateHeaderName(name)
-      if (Array.isArray(value)) for (const one of value) validateHeaderValue(name, one)
-      else validateHeaderValue(name, value as string)
-      passed[index] = name
-      passed[index + 1] = typeof value === 'string' ? value : ''
-    }
+    if (passed[index] !== name || passed[index + 1] !== value) checkHttp1(index, name, value)
     index += 2
   }
 }

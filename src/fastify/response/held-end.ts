@@ -11,7 +11,8 @@ const AS_TRUE: PropertyDescriptor = { value: true, configurable: true }
 type Marked = ServerResponse & { [IS_HELD]?: boolean }
 
 /** Node's own answer to `raw.writableEnded`. */
-export const hasEnded = (raw: ServerResponse): boolean => raw.writableEnded && (raw as Marked)[IS_HELD] !== true
+export const hasEnded = (raw: ServerResponse): boolean =>
+  raw.writableEnded === true && (raw as Marked)[IS_HELD] !== true
 
 /** Makes a raw response look ended, and keeps its head as it is now. */
 export class HeldEnd {

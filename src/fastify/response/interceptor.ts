@@ -130,7 +130,7 @@ export abstract class ResponseInterceptor extends RawWrapper {
 
   /** Call once Fastify has given the response its headers. */
   protected flushIfAsked(): void {
-    if (!this.wantsFlush || this.isHolding) return
+    if (this.wantsFlush === false || this.isHolding) return
     this.wantsFlush = false
     if (!this.raw.writableEnded) this.flushHeaders()
   }
@@ -157,7 +157,7 @@ export abstract class ResponseInterceptor extends RawWrapper {
   }
 
   end(args: unknown[]): unknown {
-    if (this.mode === 'armed' && this.expectsStrayEnd && !args[0]) {
+    if (this.mode === 'armed' && this.expectsStrayEnd === true && !args[0]) {
       this.expectsStrayEnd = false
       return this.raw
     }

@@ -99,7 +99,7 @@ function markCommitted(instance: TrackedInstance): void {
 
 /** An instance that an `onCommit` makes is committed too. */
 function commitDue(scope: ScopeState, listener: CommitListener): Promise<void> | undefined {
-  const work = workOf(scope)
+  const work = scope.work as ScopeWork
   for (;;) {
     if (scope.newestChild !== undefined && followersOf(scope).some(hasDue))
       return commitBehind(scope, commitFollowers, listener)
@@ -158,7 +158,7 @@ function refuse(scope: ScopeState, failed: ScopeWork | undefined, listener: Comm
 
 function commitLocked(scope: ScopeState, listener: CommitListener): Promise<void> | undefined {
   const failed = failedWorkOf(scope)
-  if (failed !== undefined || (!scope.open && isUncommitted(scope))) return refuse(scope, failed, listener)
+  if (failed !== undefined || (scope.open === false && isUncommitted(scope))) return refuse(scope, failed, listener)
   return scope.details?.persisted === undefined ? commitDue(scope, listener) : commitBehind(scope, saveState, listener)
 }
 

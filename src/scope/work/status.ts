@@ -17,7 +17,7 @@ export const isFailed = (work: ScopeWork): boolean => work.isFailed
 /** The work whose failure keeps this scope from committing, if any. */
 export function failedWorkOf(scope: ScopeState): ScopeWork | undefined {
   if (scope !== scope.unit) return findWork(scope, isFailed)
-  return scope.work?.isFailed ? scope.work : undefined
+  return scope.work?.isFailed === true ? scope.work : undefined
 }
 
 export const isUnknown = (work: ScopeWork): boolean => work.isUnknown

@@ -17,6 +17,7 @@ export class Work<Owner> {
   private firstCommitted: Cleanup | undefined = undefined
   private isStored = false
   private isLocked = false
+  private hasUndoables = false
   private rare: RareState<Owner> | undefined = undefined
 
   // What has come of it.
@@ -114,13 +115,18 @@ export class Work<Owner> {
     return this.isStored
   }
 
+  /** Its scope has had an instance that can be rolled back. */
+  get mayRollBack(): boolean {
+    return this.hasUndoables === true
+  }
+
   get isBusy(): boolean {
     return this.isLocked
   }
 
   /** Nothing is running, due or waiting, and there is nothing to report. */
   get isSettled(): boolean {
-    return !this.isLocked && !this.hasDue && (this.rare === undefined || !(this.hasWaiters || this.hasNotes))
+    return this.isLocked === false && !this.hasDue && (this.rare === undefined || !(this.hasWaiters || this.hasNotes))
   }
 
   get hasNotes(): boolean {
@@ -182,14 +188,20 @@ export class Work<Owner> {
 
   /** Its scope has ended. */
   ended(): void {
-    if (this.hasDue) this.rolledBack()
-    this.due = undefined
+    if (this.hasDue) {
+      this.rolledBack()
+      this.due = undefined
+    }
     if (this.rare === undefined) return
     this.takeCompensations()
     this.takeCallbacks()
   }
 
   // Events of its instances and callbacks.
+
+  expectRollback(): void {
+    this.hasUndoables = true
+  }
 
   enlist(instance: Instance<Owner>): void {
     this.isOrdered = this.due === undefined
@@ -199,10 +211,11 @@ export class Work<Owner> {
 
   /** Takes the next instance off the list, and gives it if it has a commit to run. */
   takeDue(): Instance<Owner> | undefined {
-    if (!this.isOrdered) this.putInOrder()
+    if (this.isOrdered === false) this.putInOrder()
     const next = this.due
-    this.due = next?.nextDue
-    if (next?.isDue !== true) return undefined
+    if (next === undefined) return undefined
+    this.due = next.nextDue
+    if (!next.isDue) return undefined
     return next.stores ? this.noteCommit(next) : void this.addCompensation(next)
   }
 
@@ -234,7 +247,7 @@ export class Work<Owner> {
 
   /** There is a promise only if the lock has to be waited for. */
   lock(): Promise<void> | undefined {
-    if (this.isLocked) return this.waitForLock()
+    if (this.isLocked === true) return this.waitForLock()
     this.isLocked = true
     return undefined
   }
@@ -265,8 +278,8 @@ export class Work<Owner> {
 
   private noteCommit(instance: Instance<Owner>): Instance<Owner> {
     const { cleanup } = instance
-    this.firstCommitted ??= cleanup
-    if (this.firstCommitted !== cleanup)
+    if (this.firstCommitted === undefined) this.firstCommitted = cleanup
+    else if (this.firstCommitted !== cleanup)
       this.ensureRare().committed = (this.rare?.committed ?? new Set<Cleanup>()).add(cleanup)
     return instance
   }
