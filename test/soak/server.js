@@ -82,6 +82,7 @@ export const SERVERS = ['plain', 'older', 'http2', 'traced', 'sessions']
 const PLANNED_LOGS = [
   /^(The response was broken off|The work of a hijacked reply failed)/,
   /^(response terminated with an error|stream closed prematurely)/,
+  /^The work of \w+ \/\w*[cC]onflict was not committed, and its client has left, .* planned$/,
   // A hook begins work, and some clients cut their body short.
   /holds uncommitted work .* while it waits for its body/,
 ]
