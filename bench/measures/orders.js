@@ -9,9 +9,10 @@ import { migrate } from '../../example-app/dist/database/migrations.js'
 import { startPostgres } from '../../scripts/servers.js'
 import { startServer } from './reporting.js'
 
-const [CONNECTIONS, PRODUCTS, WARM_UP, MEASURED] = [4, 1000, 20_000, 12_000]
-
 const [route, ...wirings] = process.argv.slice(2)
+const [CONNECTIONS, PRODUCTS, MEASURED] = [4, 1000, 12_000]
+// V8 goes on compiling for the first ten thousand requests or so, and orders take long to reach that.
+const WARM_UP = route === 'order' ? 85_000 : 20_000
 const cleanUps = []
 const agent = new Agent({ keepAlive: true })
 let [sent, isOver] = [0, false]
