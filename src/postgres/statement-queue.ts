@@ -57,10 +57,8 @@ export class StatementQueue {
     return this.#running?.cursor
   }
 
-  /** The owner has just found no reason to refuse it. */
   add<T>(within: readonly Savepoint[], cursor: Cursor | undefined, run: () => Promise<T>): Promise<T> {
     const task = { within, cursor, run }
-    if (this.isIdle && this.savepoints.length + within.length === 0) return this.#send(task)
     if (this.isIdle && this.#mayRun(task, false)) return this.#start(task)
     return new Promise((settleAs) => {
       this.#waiting.push({ ...task, settleAs })
@@ -106,10 +104,6 @@ export class StatementQueue {
     const refusal = this.owner.refusal() ?? (isUndone ? savepointUndone(this.settings.name) : undefined)
     if (refusal !== undefined) return Promise.reject(refusal)
     for (const open of this.savepoints) open.isShared ||= !task.within.includes(open)
-    return this.#send(task)
-  }
-
-  #send<T>(task: Task<T>): Promise<T> {
     this.#running = task
     // An unbroken chain of promises lets an error's stack lead back to the code that sent the statement.
     return task.run().then(this.#finished, this.#failed)

@@ -27,7 +27,7 @@ export function own(
   const instance = new Instance(value, cleanup, owner, disposes, lender, previousPart, works)
   if (owner.open === false || (owner.parent === undefined && owner !== owner.view.runtime.root))
     throw disposeUnowned(instance)
-  if (cleanup.rollsBack === true && works) workOf(owner).expectRollback()
+  if (works) workOf(owner)
   addToList(instance)
   return instance
 }

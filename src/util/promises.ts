@@ -7,7 +7,7 @@ export const ignore = (): void => {}
 
 /** A promise of no subclass. */
 export const isPlainPromise = (value: unknown): value is Promise<unknown> =>
-  value !== undefined && value !== null && (value as object).constructor === Promise
+  value instanceof Promise && value.constructor === Promise
 
 /** `Promise.resolve`, without the call where there is nothing to do. */
 export const asPromise = (work: unknown): Promise<unknown> => (isPlainPromise(work) ? work : Promise.resolve(work))

@@ -272,7 +272,7 @@ export abstract class RequestMachine extends StepOwner {
   /** Does whatever the state now allows. */
   check(): void {
     if (this.stage === STAGE.ended) return
-    if (this.work.isFailed && this.isRollbackDue()) this.startRollback()
+    if (this.isRollbackDue()) this.startRollback()
     if (this.response === RESPONSE.open || this.response === RESPONSE.cut) return
     if (this.isUncommitted === true && (this.isOver() || this.isStreamCut())) this.finalize()
     if (this.isOver()) this.finish()
@@ -321,7 +321,7 @@ export abstract class RequestMachine extends StepOwner {
 
   /** An error went out while code was still running, and the client may be slow to read it. */
   private isRollbackDue(): boolean {
-    if (this.work.isDoomed || this.stage !== STAGE.active) return false
+    if (!this.work.isFailed || this.work.isDoomed || this.stage !== STAGE.active) return false
     const isIdle = this.phase === PHASE.idle && !this.hasStep('running') && !this.hasStep('waiting')
     return isIdle && !this.isHeld && this.needsRollback && this.isWritten
   }
@@ -339,7 +339,7 @@ export abstract class RequestMachine extends StepOwner {
 
   private isOver(): boolean {
     if (this.newestStep !== undefined && this.willStepGoOn()) return false
-    return !this.isHeld && (this.phase === PHASE.idle || this.isNothingToCome()) && this.closePayloads()
+    return !this.isHeld && this.isNothingToCome() && this.closePayloads()
   }
 
   /** Code that awaits the reply is never resumed once the connection is gone. */
@@ -349,6 +349,7 @@ export abstract class RequestMachine extends StepOwner {
 
   private isNothingToCome(): boolean {
     const { phase } = this
+    if (phase === PHASE.idle) return true
     if (phase === PHASE.overdue) return false
     const reply = this.replyFacts
     if (reply?.isSent) return true

@@ -216,8 +216,7 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
 
   workEnlisted(): void {
     this.expectWork()
-    // A request that has reached its handler has its body.
-    if ((this.route === undefined || this.isHijacked) && this.waitingFor !== undefined) watchHeldWork(this)
+    if (this.waitingFor !== undefined) watchHeldWork(this)
   }
 
   override commitSucceeded(): void {

@@ -57,7 +57,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   abstract workEnlisted(): void
 
   get scope(): ScopeState {
-    return this.opened === undefined ? this.openScope() : this.opened
+    return this.opened ?? this.openScope()
   }
 
   get label(): string {

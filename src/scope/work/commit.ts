@@ -99,7 +99,7 @@ function markCommitted(instance: TrackedInstance): void {
 
 /** An instance that an `onCommit` makes is committed too. */
 function commitDue(scope: ScopeState, listener: CommitListener): Promise<void> | undefined {
-  const work = scope.work as ScopeWork
+  const work = workOf(scope)
   for (;;) {
     if (scope.newestChild !== undefined && followersOf(scope).some(hasDue))
       return commitBehind(scope, commitFollowers, listener)

@@ -19,7 +19,7 @@ export function failuresOf({ cleanup: { name }, owner }: TrackedInstance, thrown
 
 /** Whether one of the scope's own instances would have to be rolled back. */
 export function hasUndoable(scope: ScopeState): boolean {
-  if (scope.work === undefined || !scope.work.mayRollBack) return false
+  if (scope.work === undefined) return false
   for (let instance = scope.tracked; instance !== undefined; instance = instance.older) {
     if (instance.isUndoable) return true
   }

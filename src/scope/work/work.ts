@@ -17,7 +17,6 @@ export class Work<Owner> {
   private firstCommitted: Cleanup | undefined = undefined
   private isStored = false
   private isLocked = false
-  private hasUndoables = false
   private rare: RareState<Owner> | undefined = undefined
 
   // What has come of it.
@@ -115,11 +114,6 @@ export class Work<Owner> {
     return this.isStored
   }
 
-  /** Its scope has had an instance that can be rolled back. */
-  get mayRollBack(): boolean {
-    return this.hasUndoables === true
-  }
-
   get isBusy(): boolean {
     return this.isLocked
   }
@@ -198,10 +192,6 @@ export class Work<Owner> {
   }
 
   // Events of its instances and callbacks.
-
-  expectRollback(): void {
-    this.hasUndoables = true
-  }
 
   enlist(instance: Instance<Owner>): void {
     this.isOrdered = this.due === undefined
