@@ -34,13 +34,26 @@ function pageFiles() {
   return `export const PAGE_FILES = new Map(${JSON.stringify(files)})`
 }
 
+/**
+ * Turns a file's functions and classes into constants. V8 takes a declared one for a variable, and checks at each call
+ * that it is still the same. No code may then use one above its definition while its file loads. A class keeps
+ * a name of its own, which is checked likewise, only where a static block may need it.
+ */
+const asConstants = (code) =>
+  code
+    .replace(/^(export )?((?:async )?function\*?) (\w+)/gm, '$1const $3 = $2 ')
+    .replace(/^(export )?class (\w+)/gm, code.includes('static {') ? '$1const $2 = class $2' : '$1const $2 = class')
+
 /** Hands each of tsc's maps to the bundler, so that the final ones lead to src/, which ships too. */
 const compilerMaps = {
   name: 'compiler-maps',
   load(id) {
     if (!id.startsWith(compiled)) return null
     const code = readFileSync(id, 'utf8').replace(/^\/\/# sourceMappingURL.*$/m, '')
-    return { code, map: existsSync(`${id}.map`) ? readFileSync(`${id}.map`, 'utf8') : { mappings: '' } }
+    return {
+      code: asConstants(code),
+      map: existsSync(`${id}.map`) ? readFileSync(`${id}.map`, 'utf8') : { mappings: '' },
+    }
   },
 }
 
@@ -67,6 +80,7 @@ const bundle = (format, dir, entries, chunkFileNames) =>
     external: (id) => /^[\w@][^:]*$|^node:/.test(id) || id === '../index.js',
     makeAbsoluteExternalsRelative: false,
     preserveEntrySignatures: 'strict',
+    optimization: { inlineConst: true },
     output: {
       format,
       dir,

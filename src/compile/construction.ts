@@ -6,7 +6,7 @@ import { isGlobal } from '../graph/lifetimes.js'
 import type { Build, PlanNode } from '../graph/node.js'
 import { CallbackResource } from '../scope/callback-resource.js'
 import type { Cleanup } from '../scope/instance.js'
-import { adopt, borrow, own } from '../scope/ownership.js'
+import { borrow, isToDispose, own } from '../scope/ownership.js'
 import type { ScopeState } from '../scope/state.js'
 import { enlist } from '../scope/work/commit.js'
 import { type PromiseCheck, promiseCheck, undefinedCheck, type Warn } from './results.js'
@@ -78,14 +78,20 @@ function writeInstance(
   const works = onCommit.length + onRollback.length > 0
   const stated = works || onDestroy.length > 0
   if (!stated && !owns) return undefined
+  const cleanup = out.name(cleanupOf(node))
   const passedOn = owns ? [...deps.map((name) => `${made} === ${name}`), 'false'].join(' || ') : 'true'
-  const [taker, last] = make === 'new' ? [own, owns || onDestroy.length > 0] : [adopt, passedOn]
-  const take = `m = ${out.name(taker)}(${owner}, ${out.name(cleanupOf(node))}, ${made}, m, ${last})`
+  const isFirst = onDestroy.length > 0 ? `${owner}.tracked === undefined || ` : ''
+  const disposes =
+    make === 'new'
+      ? String(owns || onDestroy.length > 0)
+      : `${isFirst}${out.name(isToDispose)}(${owner}, ${cleanup}, ${made}, ${passedOn})`
+  const owning = (flag: string): string => `m = ${out.name(own)}(${owner}, ${cleanup}, ${made}, m, ${flag})`
+  const take = works ? owning(disposes) : `if (${disposes}) ${owning('true')}`
   const tracked = works ? out.variable() : undefined
   const isDisposable = (key: symbol): string =>
     `typeof ${made}${make === 'new' ? '' : '?.'}[${out.name(key)}] === 'function'`
   if (stated) emitter.run(tracked === undefined ? take : `${tracked} = ${take}`)
-  else emitter.run(`if (${isDisposable(Symbol.asyncDispose)} || ${isDisposable(Symbol.dispose)}) ${take}`)
+  else emitter.run(`if (${isDisposable(Symbol.asyncDispose)} || ${isDisposable(Symbol.dispose)}) { ${take} }`)
   return tracked
 }
 

@@ -45,7 +45,12 @@ class FunctionWriter implements Emitter {
   #begun: readonly Store[] = []
   /** Statements for the exit: each puts the Pending in the place of a shared instance, if the wait is inside that. */
   readonly #claims: string[] = []
-  readonly #inlined = new Set<PlanNode>()
+  /** The per-request nodes that are written in line, each with the variable that keeps its instance for later uses. */
+  readonly #inlined = new Map<PlanNode, string>()
+  /** Whether `m` may be set where the next statement goes. */
+  #mayHaveParts = false
+  /** How many lines come before each wait. A variable that first occurs after those does not have to be saved there. */
+  readonly #linesAtWait: number[] = []
   #budget: number
   #width = 0
   /** Whether the statements being written can be passed by a build that resumes. */
@@ -95,14 +100,16 @@ class FunctionWriter implements Emitter {
 
   #writeExit(restoreAt: number): void {
     const { out } = this
-    const variables = out.variables()
+    const variables = out.variables(this.#linesAtWait.at(-1))
+    // Most builds stop at their first wait, with nothing made yet.
+    const firstToSave = out.variables(this.#linesAtWait[0]).length === 0 ? 2 : 1
     const restore = variables.map((name, index) => `${name} = p.saved[${index}]; `).join('')
-    out.lines[restoreAt] = `if (step !== 0) { ${restore}m = p.newestPart }`
+    out.lines[restoreAt] = `if (step !== 0) m = p.newestPart; if (step >= ${firstToSave}) { ${restore}}`
     out.add(
       '}',
       `p ??= new ${out.name(Pending)}(${out.name(this.routine)}, o, f, b)`,
       ...this.#claims,
-      `return p.wait(got, step, [${variables}], m)`,
+      `return p.wait(got, step, step >= ${firstToSave} ? [${variables}] : undefined, m)`,
     )
   }
 
@@ -112,12 +119,13 @@ class FunctionWriter implements Emitter {
 
   #slotsText(): string {
     const [width, none, widen] = [this.#width, this.out.name(NO_SLOTS), this.out.name(slotsOf)]
-    // A literal is the fastest way to a new table, but each slot of it takes code.
-    const made =
-      this.style === 'inlined' && width <= 4 * MOST_INLINED ? `u.slots = [${'void 0,'.repeat(width)}]` : undefined
+    // A literal is the fastest way to a new table, but each slot of it takes code. V8 would share one that has only
+    // constants, and copy it at the first write.
+    const isShort = this.style === 'inlined' && width <= 4 * MOST_INLINED
+    const made = isShort ? `u.slots = [${'null,'.repeat(width - 1)} void 0]` : undefined
     const least = this.#number(width)
     const widened = `${widen}(u, ${least})`
-    return `const u = o.unit
+    return `const u = ${this.root.lifetime === 'perRequest' ? 'o' : 'o.unit'}
       let t = u.slots
       if (t.length < ${least}) t = ${made ? `t === ${none} && u.open === true ? ${made} : ${widened}` : widened}`
   }
@@ -133,7 +141,7 @@ class FunctionWriter implements Emitter {
       return { store, put: (value) => `${shared}.write(o, f, ${value})` }
     }
     const place = this.#slotPlace(root)
-    this.run(`if (t[${place.slot}] !== undefined) { ${lookUp} }`)
+    this.run(`if (t[${place.slot}] !== null) { ${lookUp} }`)
     return place
   }
 
@@ -143,7 +151,7 @@ class FunctionWriter implements Emitter {
     const instance = `t[${this.style === 'shared' ? `${slot} + 1` : at + 1}]`
     this.#width = Math.max(this.#width, at + 2)
     // Building it may have filled the pair with another node's instance.
-    const isFree = `t[${slot}] === undefined${node.waits ? ` || t[${slot}] === ${id}` : ''}`
+    const isFree = `t[${slot}] === null${node.waits ? ` || t[${slot}] === ${id}` : ''}`
     return {
       store: this.known.compiled(node).store as Store,
       slot,
@@ -157,6 +165,7 @@ class FunctionWriter implements Emitter {
   /** `begin` writes the start of the wait, with `stop` for the statements that leave to wait for `got`. */
   #waitPoint(into: string, begin: (stop: string) => string): void {
     const step = this.routine.claims.push(this.#begun) - 1
+    this.#linesAtWait.push(this.out.lines.length)
     this.out.add(`if (step === 0) { ${begin(`step = ${step}; break build`)} }
       else if (step === ${step}) { ${into} = p.received; step = 0 }`)
   }
@@ -164,10 +173,11 @@ class FunctionWriter implements Emitter {
   #construct(node: PlanNode, owner: string, made: string, place: SharedSlot | undefined): void {
     const { out } = this
     const inUse = out.inUse
-    const outerParts = place && out.variable()
+    const hadParts = this.#mayHaveParts
+    const outerParts = place && hadParts ? out.variable() : 'undefined'
     const [outer, firstStep] = [this.#begun, this.routine.claims.length]
     if (place !== undefined) {
-      this.run(`${outerParts} = m`)
+      if (hadParts) this.run(`${outerParts} = m`)
       this.#begun = [...outer, place.store]
     }
     if ((node.op as Build).make === 'list') this.#writeList(node, owner, made)
@@ -182,6 +192,7 @@ class FunctionWriter implements Emitter {
       // Its parts now last as long as it does.
       this.run(`${place.put(made)}; m = ${outerParts}`)
     }
+    this.#mayHaveParts = place === undefined || hadParts
     out.inUse = inUse
   }
 
@@ -206,15 +217,17 @@ class FunctionWriter implements Emitter {
     const node = behindAliases(dependency)
     const value = this.known.valueOf(node)
     if (value !== ABSENT) return out.name(value)
-    const name = out.variable()
+    const mayInline = node.op.type === 'build' && !node.loops && !this.#inlined.has(node) && this.#budget > 0
+    const isKept = mayInline && node.lifetime === 'perRequest'
+    const name = isKept ? out.lastingVariable() : (this.#inlined.get(node) ?? out.variable())
     // A part of the graph that never waits runs in one go.
     const inOneGo = this.#mayResume && !node.async
     if (inOneGo) {
       out.add('if (step === 0) {')
       this.#mayResume = false
     }
-    const mayInline = node.op.type === 'build' && !node.loops && !this.#inlined.has(node) && this.#budget > 0
-    if (node.lifetime === 'perRequest') this.#obtainPerRequest(node, name, mayInline)
+    if (this.#inlined.has(node)) this.#branch(`${name} === undefined`, () => this.#call(node, 'u', name))
+    else if (node.lifetime === 'perRequest') this.#obtainPerRequest(node, name, mayInline)
     else if (node.lifetime === 'transient' && mayInline) {
       this.#budget--
       this.#construct(node, owner, name, undefined)
@@ -227,24 +240,32 @@ class FunctionWriter implements Emitter {
   }
 
   #obtainPerRequest(node: PlanNode, name: string, inline: boolean): void {
-    const { out, routine } = this
+    const { out } = this
     const place = this.#slotPlace(node)
     const { slot, id, instance } = place
-    const opening = out.lines.push('') - 1
-    const firstStep = routine.claims.length
     if (inline) {
       this.#budget--
-      this.#inlined.add(node)
-      this.#construct(node, 'u', name, place)
-    } else this.run(`${name} = ${instance}`)
-    const isMade = node.async
-      ? ` && (got = ${instance}) !== ${out.name(ABSENT)} && !(got instanceof ${out.name(Pending)})`
-      : ''
-    const test = inline ? `t[${slot}] === undefined` : `t[${slot}] === ${id}${isMade}`
+      this.#inlined.set(node, name)
+      this.#branch(`t[${slot}] === null`, () => this.#construct(node, 'u', name, place))
+    } else {
+      const isMade = node.async
+        ? ` && (got = ${instance}) !== ${out.name(ABSENT)} && !(got instanceof ${out.name(Pending)})`
+        : ''
+      this.#branch(`t[${slot}] === ${id}${isMade}`, () => this.run(`${name} = ${instance}`))
+    }
+    out.lines[out.lines.length - 1] = '} else {'
+    this.#call(node, 'u', name)
+    out.add('}')
+  }
+
+  /** Writes an `if`. A build that resumes enters it only if it has stopped inside. */
+  #branch(test: string, writeBody: () => void): void {
+    const { out, routine } = this
+    const opening = out.lines.push('') - 1
+    const firstStep = routine.claims.length
+    writeBody()
     const resumesInside = `step >= ${firstStep} && step < ${routine.claims.length}`
     out.lines[opening] = `if (${this.#mayResume ? `step === 0 ? ${test} : ${resumesInside}` : test}) {`
-    out.add('} else {')
-    this.#call(node, 'u', name)
     out.add('}')
   }
 
@@ -252,13 +273,15 @@ class FunctionWriter implements Emitter {
     const { out } = this
     const inUse = out.inUse
     const box = node.lifetime === 'transient' && node.op.type === 'build' ? out.variable() : undefined
-    const call = `${out.name(this.known.compiled(node))}.get(${owner}, f${box ? `, ${box} = { newest: undefined }` : ''})`
+    if (box !== undefined) this.run(`${box} = { newest: undefined }`)
+    const call = `${out.name(this.known.compiled(node))}.get(${owner}, f${box ? `, ${box}` : ''})`
     if (!node.async) this.run(`${name} = ${call}`)
     else {
       const pending = out.name(Pending)
       this.#waitPoint(name, (stop) => `got = ${call}; if (got instanceof ${pending}) { ${stop} } ${name} = got`)
     }
     if (box !== undefined) this.run(`m = ${out.name(joinParts)}(${box}.newest, m)`)
+    this.#mayHaveParts ||= box !== undefined
     out.inUse = inUse
   }
 }
@@ -278,7 +301,10 @@ export class Generator {
       style === 'shared' || isGlobal(node.lifetime)
         ? obtain(this.#makers, source, () => makerOf(source))
         : makerOf(`${source} // ${node.id}`)
-    writer.routine.build = maker(writer.out.values) as Getter
-    return writer.routine.build as Getter
+    const get = maker(writer.out.values) as Getter
+    // A copy for resuming has feedback of its own, so V8 leaves out of each what only the other runs.
+    const hasCopy = node.waits && style === 'inlined' && !isGlobal(node.lifetime)
+    writer.routine.build = hasCopy ? (makerOf(`${source} // ${node.id}, resumed`)(writer.out.values) as Getter) : get
+    return get
   }
 }

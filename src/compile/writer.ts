@@ -1,5 +1,7 @@
 export type Maker = (values: readonly unknown[]) => unknown
 
+const VARIABLE = /\b[vn]\d+\b/g
+
 export const makerOf = (source: string): Maker => new Function('values', source) as Maker
 
 /**
@@ -12,7 +14,7 @@ export class Writer {
   /** How many variables hold something that is still needed. Lowering it frees the newer ones. */
   inUse = 0
   readonly #names = new Map<unknown, string>()
-  #variables = 0
+  #lasting = 0
 
   add(...lines: string[]): void {
     this.lines.push(...lines)
@@ -32,12 +34,17 @@ export class Writer {
   }
 
   variable(): string {
-    this.#variables = Math.max(this.#variables, this.inUse + 1)
     return `v${this.inUse++}`
   }
 
-  variables(): string[] {
-    return Array.from({ length: this.#variables }, (_, index) => `v${index}`)
+  /** A variable that is never freed. */
+  lastingVariable(): string {
+    return `n${this.#lasting++}`
+  }
+
+  /** The variables that occur in the lines before `end`. */
+  variables(end = this.lines.length): string[] {
+    return [...new Set(this.lines.slice(0, end).join(' ').match(VARIABLE))]
   }
 
   /** The body of a function that takes `values` and gives the function written here. */

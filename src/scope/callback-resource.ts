@@ -1,4 +1,3 @@
-import { nextTick } from 'node:process'
 import type { Callable } from '../declare/binding-data.js'
 import { logs, resourceMisused, rolledBack } from '../errors/running.js'
 import type { PlanNode } from '../graph/node.js'
@@ -7,6 +6,10 @@ import { DONE, ignore } from '../util/promises.js'
 import type { Cleanup, Lender } from './instance.js'
 import { type ScopeState, workOf } from './state.js'
 import { isSharedWith } from './work/unstored.js'
+
+// Taken now, before a test's fake timers. Importing `node:process` would open the standard streams, and those shapes of
+// emitter slow every request.
+const { nextTick } = process
 
 /** An instance that a library lends to a callback, for `.toResource()`. */
 export class CallbackResource implements Lender {

@@ -71,7 +71,7 @@ function unwind(
   for (let instance = first; instance !== undefined; instance = instance.older) {
     try {
       const result = destroy(instance, undefined)
-      if (isThenable(result)) return unwindAfter(instance, result, failures, report)
+      if (isThenable(result)) return pause({ instance, failures, report }, result)
     } catch (error) {
       failures = withFailure(failures, instance, error)
     }
@@ -83,31 +83,25 @@ function unwind(
 const reportNow = async (scope: ScopeState, failures: Failure[], report: FailureHandler): Promise<void> =>
   report(scope, failures)
 
-function unwindNext(
-  this: TrackedInstance,
-  failures: Failure[] | undefined,
-  report: FailureHandler,
-): Promise<void> | undefined {
-  return unwind(this.owner, this.older, failures, report)
+/** A disposal that waits for one instance, and then goes on with the older ones. */
+interface Paused {
+  readonly instance: TrackedInstance
+  readonly failures: Failure[] | undefined
+  readonly report: FailureHandler
 }
 
-function unwindFailed(
-  this: TrackedInstance,
-  failures: Failure[] | undefined,
-  report: FailureHandler,
-  error: unknown,
-): Promise<void> | undefined {
-  return unwind(this.owner, this.older, withFailure(failures, this, error), report)
+function resume(this: Paused): Promise<void> | undefined {
+  const { instance } = this
+  return unwind(instance.owner, instance.older, this.failures, this.report)
 }
 
-function unwindAfter(
-  instance: TrackedInstance,
-  work: PromiseLike<unknown>,
-  failures: Failure[] | undefined,
-  report: FailureHandler,
-): Promise<void> {
-  const disposed = withTimeout(instance.owner, instance.cleanup.name, work)
-  return disposed.then(unwindNext.bind(instance, failures, report), unwindFailed.bind(instance, failures, report))
+function resumeAfterFailure(this: Paused, error: unknown): Promise<void> | undefined {
+  return resume.call({ ...this, failures: withFailure(this.failures, this.instance, error) })
+}
+
+function pause(paused: Paused, step: PromiseLike<unknown>): Promise<void> {
+  const { owner, cleanup } = paused.instance
+  return withTimeout(owner, cleanup.name, step).then(resume.bind(paused), resumeAfterFailure.bind(paused))
 }
 
 /** Waits for a commit or rollback that is running. If closing will not wait that long, a commit's outcome is unknown. */

@@ -98,11 +98,15 @@ export class Instance<Owner> {
   }
 
   get isUndoable(): boolean {
-    return this.cleanup.rollsBack === true && this.state.rolledBack !== this.state
+    return this.cleanup.rollsBack === true && this.takesRollback
+  }
+
+  private get takesRollback(): boolean {
+    return INSTANCE.after.rolledBack(this.state) !== this.state
   }
 
   finished(): void {
-    this.state = this.state.finished
+    this.state = INSTANCE.after.finished(this.state)
   }
 
   /** Leads to `committed`, `failed` or `lost`. `stored` hears of a callback that has succeeded before the last. */
@@ -110,34 +114,34 @@ export class Instance<Owner> {
     const { lender } = this
     const { onCommit } = this.cleanup.callbacks
     const first = onCommit[0]
-    this.state = this.state.commitStarted
+    this.state = INSTANCE.after.commitStarted(this.state)
     if (lender === undefined && onCommit.length === 1) return (first as Callable)(this.value)
     return first === undefined ? lender?.commit() : this.commitInTurn(stored)
   }
 
   committed(): void {
-    this.state = this.state.committed
+    this.state = INSTANCE.after.committed(this.state)
   }
 
   failed(): void {
-    this.state = this.state.failed
+    this.state = INSTANCE.after.failed(this.state)
   }
 
   lost(): void {
-    this.state = this.state.lost
+    this.state = INSTANCE.after.lost(this.state)
   }
 
   rollBack(reason: unknown): unknown {
     if (!this.isUndoable) return undefined
     const { lender, cleanup } = this
     const { onRollback } = cleanup.callbacks
-    this.state = this.state.rolledBack
+    this.state = INSTANCE.after.rolledBack(this.state)
     return callAll(lender ? [...onRollback, lender.rollBack.bind(lender, reason)] : onRollback, this.value, reason)
   }
 
   dispose(aborted: boolean, error: unknown): unknown {
     const { state, lender, value } = this
-    this.state = state.disposed
+    this.state = INSTANCE.disposed
     if (state === INSTANCE.disposed || this.disposes === false) return undefined
     const { onDestroy } = this.cleanup.callbacks
     if (onDestroy.length === 0) return lender === undefined ? disposeItself(value) : lender.close(error)

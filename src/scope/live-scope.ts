@@ -35,22 +35,10 @@ function checkFunction(method: string, fn: unknown): void {
   if (typeof fn !== 'function') throw invalidOption(`The argument of ${method}()`, 'a function')
 }
 
-// The checks stand apart from the methods that every job calls, which V8 inlines only while they are short.
-
-function checkKind(scope: ScopeState, kind: ScopeKind): void {
-  if (!(kind instanceof ScopeKind) || kind.keyed) {
-    throw invalidOption(
-      'The kind for createScope()',
-      'from defineScope() without a key; enter() takes keyed ones',
-      kind,
-    )
-  }
-  if (kind.options.within !== undefined) enclosing(scope, kind.options.within)
-}
-
 const isSuppliable = (scope: ScopeState, key: Key): boolean =>
   key === REQUEST || key === REPLY ? scope.unit?.host === undefined : scope.view.runtime.suppliable.has(key)
 
+/** It stands apart from `supply`, which V8 inlines only while that is short. */
 function checkSupply(scope: ScopeState, key: Key, value: unknown): void {
   if (!scope.open) throw scope.endedError(nameOf(key))
   if (!isSuppliable(scope, key)) throw notSuppliable(nameOf(key))
@@ -146,7 +134,14 @@ export class LiveScope implements ScopeState {
   }
 
   createScope(kind?: ScopeKind): LiveScope {
-    if (kind !== undefined) checkKind(this, kind)
+    if (kind !== undefined && (!(kind instanceof ScopeKind) || kind.keyed)) {
+      throw invalidOption(
+        'The kind for createScope()',
+        'from defineScope() without a key; enter() takes keyed ones',
+        kind,
+      )
+    }
+    if (kind?.options.within !== undefined) enclosing(this, kind.options.within)
     return this.openChild(kind)
   }
 

@@ -23,7 +23,7 @@ export function own(
   lender?: Lender,
 ): TrackedInstance {
   // Singletons and keyed scopes never commit, so they have nothing to roll back either.
-  const works = owner.unit !== undefined && commitsOrRollsBack(cleanup)
+  const works = owner.unit !== undefined && (cleanup.commits === true || cleanup.rollsBack === true)
   const instance = new Instance(value, cleanup, owner, disposes, lender, previousPart, works)
   if (owner.open === false || (owner.parent === undefined && owner !== owner.view.runtime.root))
     throw disposeUnowned(instance)
@@ -31,8 +31,6 @@ export function own(
   addToList(instance)
   return instance
 }
-
-const commitsOrRollsBack = (cleanup: Cleanup): boolean => cleanup.commits === true || cleanup.rollsBack === true
 
 function disposeUnowned(tracked: TrackedInstance): Error {
   const { owner, cleanup } = tracked
@@ -54,24 +52,13 @@ function belongsToAnother(scope: ScopeState, value: object): boolean {
 }
 
 /**
- * {@link own} for what a factory returns, which may be something that it only passes on. A stated `onDestroy` runs
- * once in each scope all the same. Gives `previousPart` if there is nothing to end.
+ * Whether the scope must dispose what a factory has returned, which may be something that it only passes on. A stated
+ * `onDestroy` runs once in each scope all the same.
  */
-export function adopt(
-  owner: ScopeState,
-  cleanup: Cleanup,
-  value: unknown,
-  previousPart: TrackedInstance | undefined,
-  passedOn: boolean,
-): TrackedInstance | undefined {
-  const disposes =
-    cleanup.callbacks.onDestroy.length === 0
-      ? !passedOn && hasIdentity(value) && !belongsToAnother(owner, behindInterception(value))
-      : owner.tracked === undefined ||
-        !hasIdentity(value) ||
-        !disposesAlready(owner, behindInterception(value), cleanup.callbacks)
-  const needsEnding = disposes || commitsOrRollsBack(cleanup)
-  return needsEnding ? own(owner, cleanup, value, previousPart, disposes) : previousPart
+export function isToDispose(owner: ScopeState, { callbacks }: Cleanup, value: unknown, passedOn: boolean): boolean {
+  if (!hasIdentity(value)) return callbacks.onDestroy.length > 0
+  if (callbacks.onDestroy.length > 0) return !disposesAlready(owner, behindInterception(value), callbacks)
+  return !passedOn && !belongsToAnother(owner, behindInterception(value))
 }
 
 /** Notes a value that the container hands out and must never dispose. */

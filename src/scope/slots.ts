@@ -12,14 +12,14 @@ export function readSlot(scope: ScopeState, slot: number, id: number): unknown {
 export function slotsOf(scope: ScopeState, width: number): unknown[] {
   const slots = scope.slots === NO_SLOTS ? NO_SLOTS.slice() : scope.slots
   if (scope.open) scope.slots = slots
-  while (slots.length < width) slots.push(undefined)
+  while (slots.length < width) slots.push(null)
   return slots
 }
 
 export function writeSlot(scope: ScopeState, slot: number, id: number, value: unknown): void {
   if (!scope.open) return
   const slots = slotsOf(scope, slot + 2)
-  if (slots[slot] === undefined || slots[slot] === id) {
+  if (slots[slot] === null || slots[slot] === id) {
     slots[slot] = id
     slots[slot + 1] = value
   } else {

@@ -118,7 +118,7 @@ export interface ScopeState extends Scope {
   /** Set on a request's scope and on its units of work. */
   readonly host: Host | undefined
   open: boolean
-  /** Pairs of a node's id and its instance. */
+  /** Pairs of a node's id and its instance. A free pair has `null` for its id. */
   slots: unknown[]
   /** The newest instance that needs ending. */
   tracked: TrackedInstance | undefined
@@ -223,10 +223,12 @@ export function outermostUnit(scope: ScopeState): ScopeState | undefined {
 export const ownHost = (scope: ScopeState): Host | undefined =>
   scope.parent?.unit === undefined ? scope.host : undefined
 
-export function workOf(scope: ScopeState): ScopeWork {
-  scope.work ??= new Work()
+function openWork(scope: ScopeState): ScopeWork {
+  scope.work = new Work()
   return scope.work
 }
+
+export const workOf = (scope: ScopeState): ScopeWork => scope.work ?? openWork(scope)
 
 /** Waits for a step of a scope's end. While the container closes, that is for a limited time. */
 export const withTimeout = (scope: ScopeState, name: string, step: PromiseLike<unknown>): Promise<unknown> =>

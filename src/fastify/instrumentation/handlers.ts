@@ -103,8 +103,8 @@ export function instrumentHandler(
   options?: { handler?: unknown },
 ): AnyFunction {
   const injected = injectionOf(handler)?.resolveAndInvoke
-  const wrapper: AnyFunction = transparentWrapper(handler, function (...args) {
-    const [first, second] = [args[0], args[1]]
+  const wrapper: AnyFunction = transparentWrapper(handler, function (first, second, ...rest) {
+    const args = rest.length === 0 ? [first, second] : [first, second, ...rest]
     if (isForSocket(first, second)) return runForSocket(route, handler, this, args)
     const context = contextOf(first as FastifyRequest, second as FastifyReply)
     if (context === undefined) return handler.apply(this, args)

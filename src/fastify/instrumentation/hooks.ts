@@ -4,6 +4,7 @@ import { types } from 'node:util'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { ignore } from '../../util/promises.js'
 import type { RequestContext } from '../lifecycle/request-context.js'
+import { ENDED } from '../lifecycle/steps.js'
 import { Call, type Callee } from './call.js'
 import { type AnyFunction, transparentWrapper } from './functions.js'
 import { contextOf } from './request-contexts.js'
@@ -57,7 +58,7 @@ class CallbackCall extends Call {
       return
     }
     clearTimeout(this.timer)
-    const step = this.state === 'ended' ? context.startStep() : this
+    const step = this.state === ENDED ? context.startStep() : this
     if (hook.phase === 'before') context.calledBack(context.leadsToBody(hook.name))
     try {
       done(error, payload)

@@ -2,7 +2,7 @@ import type { ScopeWork } from '../../scope/state.js'
 import { Work } from '../../scope/work/work.js'
 import type { State } from '../../util/state-table.js'
 import { PHASE, type PHASE_TABLE, RESPONSE, type RESPONSE_TABLE, STAGE, type STAGE_TABLE } from './states.js'
-import { ReplyWait, type Step, type StepCount, StepOwner } from './steps.js'
+import { ENDED, ReplyWait, RUNNING, type Step, type StepCount, StepOwner, WAITING } from './steps.js'
 
 /** What can be seen of a reply. Code may end or hijack one without any event. */
 export interface ReplyFacts {
@@ -56,7 +56,7 @@ export abstract class RequestMachine extends StepOwner {
   protected abstract commit(): void
   /** Leads to `rolledBack`. */
   protected abstract rollBack(): void
-  protected abstract releaseAnswer(): void
+  protected abstract releaseAnswer(isCommitted?: boolean): void
   /** The held success must not reach the client as one. */
   protected abstract withdrawAnswer(error: unknown): void
   protected abstract abort(timeout: unknown): void
@@ -85,7 +85,11 @@ export abstract class RequestMachine extends StepOwner {
   }
 
   get state(): { readonly phase: string; readonly response: string; readonly work: string } {
-    return { phase: this.phase.name, response: this.response.name, work: this.work.stateName }
+    return {
+      phase: PHASE.names[this.phase] as string,
+      response: RESPONSE.names[this.response] as string,
+      work: this.work.stateName,
+    }
   }
 
   /** Whether a success could still be committed. */
@@ -105,18 +109,18 @@ export abstract class RequestMachine extends StepOwner {
   protected get hasFailedWorkStopped(): boolean {
     const { lastStepOfWork } = this
     if (!this.isRefused || lastStepOfWork === undefined || this.isHeld || this.phase === PHASE.overdue) return false
-    return lastStepOfWork === 'none' || !this.hasStep('running', undefined, lastStepOfWork)
+    return lastStepOfWork === 'none' || !this.hasStep(RUNNING, undefined, lastStepOfWork)
   }
 
   /** Fastify is reading the body, and none of the request's code is running. */
   protected get isReadingBody(): boolean {
-    return this.phase === PHASE.body && !this.hasStep('running')
+    return this.phase === PHASE.body && !this.hasStep(RUNNING)
   }
 
   /** A hook or handler that has started has yet to return. */
   protected get isCodeUnfinished(): boolean {
     let step = this.newestStep
-    while (step !== undefined && (step.state === 'ended' || step.role !== 'before')) step = step.older
+    while (step !== undefined && (step.state === ENDED || step.role !== 'before')) step = step.older
     return step !== undefined
   }
 
@@ -129,49 +133,51 @@ export abstract class RequestMachine extends StepOwner {
   /** Code awaits the reply. It will never be resumed if the connection goes. */
   replyAwaited(): ReplyWait | undefined {
     const wait = new ReplyWait(this.newestStep)
-    if (wait.isBeforeReply && this.replyCount === 0) this.phase = this.phase.callbackOwed
+    if (wait.isBeforeReply && this.replyCount === 0) this.phase = PHASE.after.callbackOwed(this.phase)
     this.somethingSettled()
     return wait
   }
 
   /** A hook that leads up to the handler has started. */
   hookReached(isBodyNext: boolean): void {
-    this.phase = isBodyNext ? this.phase.bodyNext : this.phase.stepReached
+    this.phase = isBodyNext ? PHASE.after.bodyNext(this.phase) : PHASE.after.stepReached(this.phase)
   }
 
   callbackOwed(): void {
-    this.phase = this.phase.callbackOwed
+    this.phase = PHASE.after.callbackOwed(this.phase)
   }
 
   calledBack(isBodyNext: boolean): void {
-    this.phase = this.phase.calledBack
+    this.phase = PHASE.after.calledBack(this.phase)
     this.hookReached(isBodyNext)
   }
 
   errorHandlerReached(): void {
-    this.phase = this.phase.errorHandlerReached.handlerReached
+    this.phase = PHASE.after.handlerReached(PHASE.after.errorHandlerReached(this.phase))
   }
 
   handlerReached(): void {
-    this.phase = this.phase.handlerReached
+    this.phase = PHASE.after.handlerReached(this.phase)
   }
 
   /** Its promise has fulfilled. Fastify now replies, unless the client has left and there is nothing to send. */
   handlerSettled(): void {
-    this.phase = this.phase.handlerSettled
+    this.phase = PHASE.after.handlerSettled(this.phase)
   }
 
   replySent(isRepeated: boolean): void {
     this.replyCount++
-    this.phase = isRepeated ? this.phase.replySent.replyRepeated : this.phase.replySent
+    this.phase = isRepeated
+      ? PHASE.after.replyRepeated(PHASE.after.replySent(this.phase))
+      : PHASE.after.replySent(this.phase)
   }
 
   replyOwed(): void {
-    this.phase = this.phase.handlerSettled.replyOwed
+    this.phase = PHASE.after.replyOwed(PHASE.after.handlerSettled(this.phase))
   }
 
   replyPassed(): void {
-    this.phase = this.phase.replyPassed
+    this.phase = PHASE.after.replyPassed(this.phase)
     this.somethingSettled()
   }
 
@@ -182,7 +188,7 @@ export abstract class RequestMachine extends StepOwner {
 
   timedOut(error: unknown): void {
     this.threw(error)
-    this.phase = this.phase.timedOut
+    this.phase = PHASE.after.timedOut(this.phase)
     this.abort(error)
   }
 
@@ -196,7 +202,7 @@ export abstract class RequestMachine extends StepOwner {
   /** The answer's first byte, or a stream's last, is being held. It stays so until this machine lets it go. */
   answerReady(isSuccess: boolean): void {
     if (!isSuccess) this.work.refused()
-    if (this.mayCommit) this.accept()
+    if (this.mayCommit === true) this.accept()
     else if (!isSuccess || this.isRefused) this.holdForRollback()
     else if (this.wouldLoseWork) this.answerRefused(this.error)
     else this.releaseAnswer()
@@ -229,7 +235,7 @@ export abstract class RequestMachine extends StepOwner {
   commitSucceeded(): void {
     const { workStep } = this
     this.work.accepted(this.commitsAgain)
-    this.releaseAnswer()
+    this.releaseAnswer(true)
     workStep?.end()
   }
 
@@ -248,16 +254,16 @@ export abstract class RequestMachine extends StepOwner {
   // The response.
 
   responseFinished(): void {
-    this.response = this.response.finished
+    this.response = RESPONSE.after.finished(this.response)
     this.check()
   }
 
   connectionLost(): void {
     if (this.response !== RESPONSE.open) return
-    this.response = this.response.connectionLost
+    this.response = RESPONSE.after.connectionLost(this.response)
     this.abort(undefined)
     this.nextTurn(() => {
-      this.response = this.response.turnPassed
+      this.response = RESPONSE.after.turnPassed(this.response)
       this.check()
     })
   }
@@ -272,7 +278,7 @@ export abstract class RequestMachine extends StepOwner {
   /** Does whatever the state now allows. */
   check(): void {
     if (this.stage === STAGE.ended) return
-    if (this.isRollbackDue()) this.startRollback()
+    if (this.work.isFailed && this.isRollbackDue()) this.startRollback()
     if (this.response === RESPONSE.open || this.response === RESPONSE.cut) return
     if (this.isUncommitted === true && (this.isOver() || this.isStreamCut())) this.finalize()
     if (this.isOver()) this.finish()
@@ -299,7 +305,7 @@ export abstract class RequestMachine extends StepOwner {
       this.releaseAnswer()
       return
     }
-    this.stage = this.stage.errorHeld
+    this.stage = STAGE.after.errorHeld(this.stage)
     this.workStep = this.startStep()
     // The code that has replied is still on the stack. If it has not finished in a turn, the error goes first.
     this.nextTurn(() => {
@@ -310,19 +316,19 @@ export abstract class RequestMachine extends StepOwner {
 
   private releaseError(): void {
     if (this.stage === STAGE.active) return
-    this.stage = this.stage.errorReleased
+    this.stage = STAGE.after.errorReleased(this.stage)
     this.releaseAnswer()
   }
 
   /** None of the request's code is running. What waits on the reply is behind the answer, so it does not count. */
   private isQuiet(): boolean {
-    return !this.hasStep('running', this.workStep) && this.phase !== PHASE.overdue && !this.isHeld
+    return !this.hasStep(RUNNING, this.workStep) && this.phase !== PHASE.overdue && !this.isHeld
   }
 
   /** An error went out while code was still running, and the client may be slow to read it. */
   private isRollbackDue(): boolean {
-    if (!this.work.isFailed || this.work.isDoomed || this.stage !== STAGE.active) return false
-    const isIdle = this.phase === PHASE.idle && !this.hasStep('running') && !this.hasStep('waiting')
+    if (this.work.isDoomed || this.stage !== STAGE.active) return false
+    const isIdle = this.phase === PHASE.idle && !this.hasStep(RUNNING) && !this.hasStep(WAITING)
     return isIdle && !this.isHeld && this.needsRollback && this.isWritten
   }
 
@@ -344,7 +350,7 @@ export abstract class RequestMachine extends StepOwner {
 
   /** Code that awaits the reply is never resumed once the connection is gone. */
   private willStepGoOn(): boolean {
-    return this.hasStep('running') || (this.response !== RESPONSE.gone && this.hasStep('waiting'))
+    return this.hasStep(RUNNING) || (this.response !== RESPONSE.gone && this.hasStep(WAITING))
   }
 
   private isNothingToCome(): boolean {
@@ -368,7 +374,7 @@ export abstract class RequestMachine extends StepOwner {
 
   private finish(): void {
     if (this.stage === STAGE.ended) return
-    this.stage = this.stage.ended
+    this.stage = STAGE.after.ended(this.stage)
     this.endSteps()
     this.workStep = undefined
     this.end()

@@ -31,8 +31,6 @@ const isTimeout = (error: unknown): boolean => (error as { code?: unknown })?.co
 
 /** One request as the wrappers see it. It turns what Fastify does into the events of its machine. */
 export class RequestContext extends ScopedRequest implements PayloadListener {
-  /** The newest call of a handler. */
-  handlerStep: Step | undefined = undefined
   private route: InstrumentedRoute | undefined = undefined
   private ownView: ModuleView | undefined = undefined
   /** The headers that hooks had set when the handler started. */
@@ -91,8 +89,7 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
 
   meetReply(reply: FastifyReply): void {
     this.reply = reply
-    const isQueued = this.request.raw.httpVersionMajor === 1 && reply.raw.socket === null && !reply.raw.writableEnded
-    if (isQueued && !noteQueued(reply)) this.threw(aborted('closing'))
+    if (reply.raw.socket === null) this.meetQueued(reply)
     if (this.opened === undefined) return
     this.watchResponse()
     if (this.isUncommitted) this.workEnlisted()
@@ -114,16 +111,12 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
   }
 
   handlerStarted(route: InstrumentedRoute, step?: Step): void {
-    const { reply, opened } = this
+    if (this.hasHadHooks && this.route === undefined) this.noteHeaders()
     this.handlerStep = step
     this.file = 'none'
-    if (this.hasHadHooks && this.route === undefined && reply !== undefined && this.pluginState.mayCommit) {
-      this.beforeHandler = new HeaderSnapshot(reply)
-    }
-    // After `reply.callNotFound()` the route's `onSend` hooks still apply, and its code may still be running.
-    const before = this.ownView ?? (opened?.view as ModuleView | undefined)
     this.route ??= route
-    this.see(before === undefined ? route.view : route.view.or(before.module))
+    if (this.ownView === undefined && this.opened === undefined) this.ownView = route.view
+    else this.seeFirst(route.view)
     this.barrier?.stayInFront()
     this.handlerReached()
   }
@@ -159,7 +152,8 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
 
   /** `reply.send()`. `send` is Fastify's own. */
   send(reply: FastifyReply, payload: unknown, send: Send): FastifyReply {
-    if (this.barrier?.isAwaitingStream === true) return this.sendBehindStream(reply, payload, send, this.barrier)
+    if (this.barrier !== undefined && this.barrier.isAwaitingStream === true)
+      return this.sendBehindStream(reply, payload, send, this.barrier)
     const isRepeated = reply.sent === true
     if (!isRepeated && payload instanceof Error) this.failed(payload)
     this.replySent(isRepeated)
@@ -211,22 +205,17 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
   }
 
   protected expectWork(): void {
-    if (this.reply?.raw.writableEnded === false && (this.replies > 0 || !isUpgrade(this.request))) this.guardAnswer()
+    if (
+      this.reply !== undefined &&
+      this.reply.raw.writableEnded === false &&
+      (this.replies > 0 || !isUpgrade(this.request))
+    )
+      this.guardAnswer()
   }
 
   workEnlisted(): void {
     this.expectWork()
     if (this.waitingFor !== undefined) watchHeldWork(this)
-  }
-
-  override commitSucceeded(): void {
-    this.barrier?.committed()
-    super.commitSucceeded()
-  }
-
-  protected override dropResponse(): void {
-    super.dropResponse()
-    this.handlerStep = undefined
   }
 
   payloadFailed(error: unknown): void {
@@ -240,6 +229,11 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
     return function (this: unknown, ...args: unknown[]) {
       return context.call(fn, this, args)
     } as unknown as F
+  }
+
+  private meetQueued(reply: FastifyReply): void {
+    const isQueued = this.request.raw.httpVersionMajor === 1 && !reply.raw.writableEnded
+    if (isQueued && !noteQueued(reply)) this.threw(aborted('closing'))
   }
 
   private sendBehindStream(reply: FastifyReply, payload: unknown, send: Send, barrier: CommitBarrier): FastifyReply {
@@ -258,6 +252,15 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
   private letConnectionGo(reply: FastifyReply): void {
     if (this.opened !== undefined) announceEnd(reply)
     else reply.raw.once('finish', () => endWhenIdle(reply))
+  }
+
+  private noteHeaders(): void {
+    if (this.reply !== undefined && this.pluginState.mayCommit) this.beforeHandler = new HeaderSnapshot(this.reply)
+  }
+
+  /** After `reply.callNotFound()` the route's `onSend` hooks still apply, and its code may still be running. */
+  private seeFirst(view: ModuleView): void {
+    this.see(view.or((this.ownView ?? (this.scope.view as ModuleView)).module))
   }
 
   private see(view: ModuleView): void {

@@ -31,6 +31,8 @@ const check = (machine: RequestMachine): void => machine.check()
 export abstract class ScopedRequest extends RequestMachine implements Host, CommitListener {
   /** Unknown while only hooks that are not instrumented have run, and dropped once a success is over. */
   reply: FastifyReply | undefined = undefined
+  /** The newest call of a handler. */
+  handlerStep: Step | undefined = undefined
   /** Made on first use. */
   protected opened: ScopeState | undefined = undefined
   protected barrier: CommitBarrier | undefined = undefined
@@ -75,7 +77,7 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   }
 
   get commitsAgain(): boolean {
-    return this.barrier?.commitsAgain === true
+    return this.barrier !== undefined && this.barrier.commitsAgain === true
   }
 
   /** Runs the request's code, so that `current` finds it. */
@@ -220,8 +222,11 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
     void (this.call(rollBack, undefined, [this.scope]) as Promise<void>).then(() => this.rolledBack())
   }
 
-  protected releaseAnswer(): void {
-    this.barrier?.release()
+  protected releaseAnswer(isCommitted = false): void {
+    const { barrier } = this
+    if (barrier === undefined) return
+    if (isCommitted) barrier.committed()
+    barrier.release()
   }
 
   protected withdrawAnswer(error: unknown): void {
@@ -266,11 +271,12 @@ export abstract class ScopedRequest extends RequestMachine implements Host, Comm
   }
 
   /** A cache or a timer may keep the request alive. Without the plugin, that would not keep its response too. */
-  protected dropResponse(): void {
+  private dropResponse(): void {
     this.hasDroppedSuccess = true
     this.reply = undefined
     this.barrier = undefined
     this.replyHook = undefined
+    this.handlerStep = undefined
   }
 
   protected checkSoon(): void {

@@ -1,5 +1,5 @@
 // The states of one request. Those of its work are in scope/work/states.ts.
-import { link } from '../../util/state-table.js'
+import { numberStates } from '../../util/state-table.js'
 
 /** What Fastify has still to run. */
 export const PHASE_TABLE = {
@@ -34,6 +34,6 @@ export const STAGE_TABLE = {
   ended: {},
 } as const
 
-export const PHASE = link(PHASE_TABLE)
-export const RESPONSE = link(RESPONSE_TABLE)
-export const STAGE = link(STAGE_TABLE)
+export const PHASE = numberStates(PHASE_TABLE)
+export const RESPONSE = numberStates(RESPONSE_TABLE)
+export const STAGE = numberStates(STAGE_TABLE)

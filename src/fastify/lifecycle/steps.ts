@@ -6,14 +6,18 @@ export interface StepCount {
   running: number
 }
 
-/** `waiting`: it awaits the reply, so it does nothing more until the response is over. */
-type StepState = 'running' | 'waiting' | 'ended'
+export const RUNNING = 0
+/** It awaits the reply, so it does nothing more until the response is over. */
+export const WAITING = 1
+export const ENDED = 2
+
+type StepState = typeof RUNNING | typeof WAITING | typeof ENDED
 
 /** It leads up to the reply, is part of sending it, or only observes. What is part of it cannot await it. */
 export type StepRole = 'before' | 'during' | 'aside'
 
 export class Step {
-  state: StepState = 'running'
+  state: StepState = RUNNING
   /** The newest step that had not ended when this one started. */
   readonly older: Step | undefined
   private wait: ReplyWait | undefined = undefined
@@ -32,31 +36,31 @@ export class Step {
   /** Ending it again changes nothing. */
   end(): void {
     const { state, owner } = this
-    if (state === 'ended') return
-    this.state = 'ended'
-    if (state === 'running') owner.stepCount.running--
+    if (state === ENDED) return
+    this.state = ENDED
+    if (state === RUNNING) owner.stepCount.running--
     else this.wait?.findStep()
     if (owner.newestStep === this) owner.newestStep = this.older === undefined ? undefined : newestUnended(this.older)
     owner.somethingSettled()
   }
 
   suspend(wait: ReplyWait): void {
-    if (this.state !== 'running') return
-    this.state = 'waiting'
+    if (this.state !== RUNNING) return
+    this.state = WAITING
     this.wait = wait
     this.owner.stepCount.running--
   }
 
   resume(wait: ReplyWait): void {
-    if (this.state !== 'waiting' || this.wait !== wait) return
-    this.state = 'running'
+    if (this.state !== WAITING || this.wait !== wait) return
+    this.state = RUNNING
     this.owner.stepCount.running++
   }
 }
 
 function newestUnended(from: Step): Step | undefined {
   let step: Step | undefined = from
-  while (step !== undefined && step.state === 'ended') step = step.older
+  while (step !== undefined && step.state === ENDED) step = step.older
   return step
 }
 
@@ -77,7 +81,7 @@ export class ReplyWait {
   findStep(): void {
     this.end()
     let step = this.newest
-    while (step !== undefined && (step.role === 'during' || step.state !== 'running')) step = step.older
+    while (step !== undefined && (step.role === 'during' || step.state !== RUNNING)) step = step.older
     this.step = step
     for (; step !== undefined; step = step.wrapper) step.suspend(this)
   }
@@ -102,7 +106,7 @@ export abstract class StepOwner {
     return new Step(this, 'during', undefined)
   }
 
-  protected hasStep(state: 'running' | 'waiting', except?: Step, newest = this.newestStep): boolean {
+  protected hasStep(state: StepState, except?: Step, newest = this.newestStep): boolean {
     let step = newest
     while (step !== undefined && (step.state !== state || step === except)) step = step.older
     return step !== undefined

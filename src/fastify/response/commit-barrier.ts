@@ -2,7 +2,6 @@ import { finished, type Readable } from 'node:stream'
 import type { FastifyReply } from 'fastify'
 import { asError, logs } from '../../errors/running.js'
 import { DONE } from '../../util/promises.js'
-import { dropEmptyTrailer } from '../compat/early-fastify.js'
 import { hasSentHead } from '../compat/express.js'
 import type { RequestMachine } from '../lifecycle/machine.js'
 import { breakConnection, isLost } from './connection.js'
@@ -10,7 +9,7 @@ import { sendError, writeError } from './error-response.js'
 import { refusalOf } from './head-check.js'
 import { copyOf, type HeaderFields, type HeaderSnapshot, resetHeaders } from './headers.js'
 import { ensureFinish, HeldEnd, hasEnded } from './held-end.js'
-import { ResponseInterceptor } from './interceptor.js'
+import { ResponseInterceptor, STREAMING } from './interceptor.js'
 import { isOpening, pauseStream, whenOpen } from './paused-stream.js'
 import { isNodeStream, isResponse, isUnsendable } from './payloads.js'
 import type { Head } from './raw-calls.js'
@@ -38,8 +37,6 @@ export class CommitBarrier extends ResponseInterceptor {
   /** Hands a held stream to Fastify. */
   private sendStream: (() => void) | undefined = undefined
   private isTurningAway = false
-  /** An error has taken the place of the success. */
-  private isReplaced = false
   /** How a raw response came to its last byte. */
   private rawEnd: 'in time' | 'too late' | undefined = undefined
   /** Hooks that record the answer, and so wait until it is certain. */
@@ -70,7 +67,7 @@ export class CommitBarrier extends ResponseInterceptor {
   }
 
   protected get isNeeded(): boolean {
-    return this.machine.hasWork || this.observers !== undefined
+    return this.machine.hasWork === true || this.observers !== undefined
   }
 
   /** Has Fastify treat another reply as it treats one after the end. */
@@ -99,7 +96,7 @@ export class CommitBarrier extends ResponseInterceptor {
 
   /** A stream that has nothing to wait for at its start. What it makes on its way commits at its end. */
   passStream(payload: object, send: (payload: object) => void): void {
-    this.hold('streaming')
+    this.hold(STREAMING)
     this.machine.answerReady(true)
     send(payload)
     this.flushIfAsked()
@@ -128,7 +125,7 @@ export class CommitBarrier extends ResponseInterceptor {
       if (this.isStored && isNodeStream(stream)) this.watchStart(stream)
       send(stream)
     }
-    this.hold('streaming')
+    this.hold(STREAMING)
     const decide = (): void => this.reachedHead(isResponse(payload) ? payload.status : status, headers)
     if (!isNodeStream(payload) || !isOpening(payload)) {
       decide()
@@ -174,11 +171,6 @@ export class CommitBarrier extends ResponseInterceptor {
   /** A stream has failed, or timed out. Before its first byte Fastify would send an error, which must not deny stored work. */
   payloadFailed(error: unknown): void {
     if (this.isAwaitingStream && this.machine.isResponseOpen) this.breakOff(error)
-  }
-
-  override writeHead(args: unknown[]): unknown {
-    if (this.isReplaced === true) dropEmptyTrailer(args[1])
-    return super.writeHead(args)
   }
 
   protected reachedHead(status: number, headers: HeaderFields): void {

@@ -2,6 +2,7 @@
 // of a response that is written to `reply.raw`. So a request that has something to commit or to roll back gets this.
 import type { ServerResponse } from 'node:http'
 import { notWritten } from '../../errors/requests.js'
+import { dropEmptyTrailer } from '../compat/early-fastify.js'
 import { hasSentHead } from '../compat/express.js'
 import { BodyLength } from './body-length.js'
 import { copyOf, type HeaderFields } from './headers.js'
@@ -19,15 +20,27 @@ const END_TIMEOUT = 1000
 
 const NO_HEADERS: HeaderFields = Object.freeze({})
 
+// The modes of an interceptor.
+/** Fastify has no reply yet, so the next call begins a raw response. */
+const WATCHING = 0
+/** It has one, and the next call is its first byte. */
+const ARMED = 1
+/** All but the end passes. */
+export const STREAMING = 2
+/** Everything passes. */
+const PASSING = 3
+/** Calls are kept for later. */
+const HOLDING = 4
+/** Nothing passes any more. */
+const SHUT = 5
+
+type AfterHold = typeof STREAMING | typeof PASSING
+type Mode = AfterHold | typeof WATCHING | typeof ARMED | typeof HOLDING | typeof SHUT
+
 /** Holds a reply at its first byte, and a stream or a raw response at its last. */
 export abstract class ResponseInterceptor extends RawWrapper {
-  /**
-   * `watching`: Fastify has no reply yet, so the next call begins a raw response. `armed`: it has, and the next call is
-   * its first byte. `holding`: calls are kept for later. `streaming`: all but the end passes. `passing`: everything does.
-   * `shut`: nothing does.
-   */
-  private mode: 'watching' | 'armed' | 'holding' | 'streaming' | 'passing' | 'shut'
-  private afterHold: 'streaming' | 'passing' = 'passing'
+  private mode: Mode
+  private afterHold: AfterHold = PASSING
   /** The calls that are held, in the order in which they came. */
   private keptHead: unknown[] | undefined = undefined
   private keptWrites: unknown[][] | undefined = undefined
@@ -38,14 +51,16 @@ export abstract class ResponseInterceptor extends RawWrapper {
   private expectsStrayEnd = false
   private length: BodyLength | undefined = undefined
   private endTimer: NodeJS.Timeout | undefined = undefined
+  /** An error has taken the place of the success. */
+  protected isReplaced = false
   /** The status of a response that is written to `reply.raw`. */
   protected rawStatus: number | undefined = undefined
 
   constructor(raw: ServerResponse, hasReply: boolean) {
     super(raw)
-    this.mode = hasReply ? 'armed' : 'watching'
+    this.mode = hasReply ? ARMED : WATCHING
     if (!hasSentHead(raw)) return
-    this.mode = 'streaming'
+    this.mode = STREAMING
     if (!hasReply) this.rawStatus = raw.statusCode
     this.length = BodyLength.ofBegun(raw)
   }
@@ -65,16 +80,16 @@ export abstract class ResponseInterceptor extends RawWrapper {
   protected abstract rawBegins(head: Head): boolean
 
   get isHolding(): boolean {
-    return this.mode === 'holding' || this.mode === 'shut'
+    return this.mode >= HOLDING
   }
 
   get isBroken(): boolean {
-    return this.mode === 'shut'
+    return this.mode === SHUT
   }
 
   /** Whether more of a stream follows what is being held. */
   protected get isBeforeStream(): boolean {
-    return this.afterHold === 'streaming'
+    return this.afterHold === STREAMING
   }
 
   /** Whether the writer of the success would go on writing into an error that took its place. */
@@ -85,47 +100,46 @@ export abstract class ResponseInterceptor extends RawWrapper {
 
   /** Call when code starts that may write the response. */
   stayInFront(): void {
-    if (this.mode === 'watching' || this.mode === 'armed') this.moveToFront()
+    if (this.mode <= ARMED && this.isInFront === false) this.moveToFront()
   }
 
   /** Fastify has been given a reply. After a raw head, it must meet the same refusal as without the plugin. */
   expectReply(): void {
-    if (this.mode === 'streaming') this.sendKeptHead()
+    if (this.mode === STREAMING) this.sendKeptHead()
     this.arm()
     this.stayInFront()
   }
 
   /** Drops what was kept, and waits for a new answer. */
   protected arm(): void {
-    if (this.mode === 'shut' || hasSentHead(this.raw)) return
-    if (this.mode === 'holding') this.drop()
-    this.mode = 'armed'
+    if (this.mode === SHUT || hasSentHead(this.raw)) return
+    if (this.mode === HOLDING) this.drop()
+    this.mode = ARMED
     this.rawStatus = undefined
     this.length = undefined
   }
 
-  protected hold(after: 'streaming' | 'passing'): void {
-    this.mode = 'holding'
+  protected hold(after: AfterHold): void {
+    this.mode = HOLDING
     this.afterHold = after
   }
 
   protected shut(): void {
-    this.mode = 'shut'
+    this.mode = SHUT
     this.drop()
   }
 
   protected open(): void {
-    const { keptWrites, keptEnd, keptBytes } = this
+    const { keptWrites, keptEnd } = this
     this.holdEnds()
     this.mode = this.afterHold
     this.keptWrites = undefined
     this.keptEnd = undefined
-    this.keptBytes = 0
     this.sendKeptHead()
-    let hasRoom: unknown
-    if (keptWrites !== undefined) for (const args of keptWrites) hasRoom = this.write(args)
-    if (keptEnd !== undefined) this.end(keptEnd)
-    else if (hasRoom === true && keptBytes >= MOST_HELD_BYTES) this.raw.emit('drain')
+    if (keptWrites !== undefined) this.sendKeptWrites(keptWrites, keptEnd === undefined)
+    if (keptEnd === undefined) return
+    if (this.mode === PASSING) this.inner.end.apply(this.raw, keptEnd)
+    else this.end(keptEnd)
   }
 
   /** Call once Fastify has given the response its headers. */
@@ -136,19 +150,20 @@ export abstract class ResponseInterceptor extends RawWrapper {
   }
 
   writeHead(args: unknown[]): unknown {
-    if (this.mode === 'watching') return this.keepRawHead(args)
-    if (this.mode === 'armed' && this.isNeeded) this.holdHead(args)
-    else if (this.mode === 'armed') this.mode = 'passing'
-    else if (this.mode === 'streaming') this.sendKeptHead()
+    if (this.isReplaced === true) dropEmptyTrailer(args[1])
+    if (this.mode === WATCHING) return this.keepRawHead(args)
+    if (this.mode === ARMED && this.isNeeded) this.holdHead(args)
+    else if (this.mode === ARMED) this.mode = PASSING
+    else if (this.mode === STREAMING) this.sendKeptHead()
     // While one answer is held, the head of a second is dropped.
     return this.isHolding ? this.raw : this.inner.writeHead.apply(this.raw, args)
   }
 
   write(args: unknown[]): unknown {
-    if (this.mode === 'watching') this.beginRaw([this.raw.statusCode])
-    else if (this.mode === 'armed') this.holdImplicitHead('streaming')
+    if (this.mode === WATCHING) this.beginRaw([this.raw.statusCode])
+    else if (this.mode === ARMED) this.holdImplicitHead(STREAMING)
     if (this.isHolding) return this.holdWrite(args)
-    if (this.mode === 'streaming') {
+    if (this.mode === STREAMING) {
       // A client takes the last announced byte for the end, so that chunk waits for the end too.
       if (this.mayBeLast(args)) return this.keepLastWrite(acknowledge(args))
       this.sendKeptHead()
@@ -157,19 +172,13 @@ export abstract class ResponseInterceptor extends RawWrapper {
   }
 
   end(args: unknown[]): unknown {
-    if (this.mode === 'armed' && this.expectsStrayEnd === true && !args[0]) {
+    const isImplicit = this.mode === ARMED
+    if (isImplicit && this.expectsStrayEnd === true && !args[0]) {
       this.expectsStrayEnd = false
       return this.raw
     }
-    if (this.mode === 'watching' && isValidEnd(args)) this.beginRaw([this.raw.statusCode])
-    const isImplicit = this.mode === 'armed'
-    if (isImplicit) this.holdImplicitHead('passing')
-    else if (this.mode === 'streaming' && isValidEnd(args)) {
-      clearTimeout(this.endTimer)
-      if (!hasSentHead(this.raw)) this.streamBegins()
-      this.hold('passing')
-      this.reachedEnd()
-    }
+    if (isImplicit) this.holdImplicitHead(PASSING)
+    else if (this.mode < PASSING && isValidEnd(args)) this.holdEnd()
     if (!this.isHolding) return this.inner.end.apply(this.raw, args)
     if (this.mayKeep) {
       this.keptEnd = args
@@ -179,27 +188,27 @@ export abstract class ResponseInterceptor extends RawWrapper {
   }
 
   flushHeaders(): void {
-    if (this.mode === 'watching') this.beginRaw([this.raw.statusCode])
-    if (this.mode === 'armed' || this.isHolding) this.wantsFlush = true
-    else if (this.mode === 'streaming' && this.rawStatus !== undefined && this.length?.isReached) {
+    if (this.mode === WATCHING) this.beginRaw([this.raw.statusCode])
+    if (this.mode === ARMED || this.isHolding) this.wantsFlush = true
+    else if (this.mode === STREAMING && this.rawStatus !== undefined && this.length?.isReached) {
       this.wantsFlush = true
       this.awaitEnd()
     } else {
-      if (this.mode === 'streaming' && !hasSentHead(this.raw)) this.streamBegins()
+      if (this.mode === STREAMING && !hasSentHead(this.raw)) this.streamBegins()
       this.sendKeptHead()
       this.inner.flushHeaders?.call(this.raw)
     }
   }
 
   headIsDue(): boolean {
-    const hasHead = this.mode === 'streaming' && this.keptHead !== undefined
+    const hasHead = this.mode === STREAMING && this.keptHead !== undefined
     if (hasHead) this.sendKeptHead()
-    else if (this.mode === 'watching' && this.beginRaw([this.raw.statusCode])) this.length?.loseCount()
+    else if (this.mode === WATCHING && this.beginRaw([this.raw.statusCode])) this.length?.loseCount()
     return !hasHead
   }
 
   private get mayKeep(): boolean {
-    return this.mode === 'holding' && this.keptEnd === undefined
+    return this.mode === HOLDING && this.keptEnd === undefined
   }
 
   private holdHead(args: unknown[]): void {
@@ -207,15 +216,24 @@ export abstract class ResponseInterceptor extends RawWrapper {
     const given = typeof args[last] === 'object' ? (args[last] as HeaderFields | null) : null
     const isPlain = given !== null && !Array.isArray(given)
     if (isPlain) args[last] = copyOf(given)
-    this.hold('passing')
+    this.hold(PASSING)
     this.reachedHead(args[0] as number, isPlain ? given : headOf(args).headers)
     if (this.mayKeep) this.keptHead = args
   }
 
-  private holdImplicitHead(after: 'streaming' | 'passing'): void {
+  private holdImplicitHead(after: AfterHold): void {
     this.hold(after)
     if (hasSentHead(this.raw)) this.reachedEnd()
     else this.reachedHead(this.raw.statusCode, NO_HEADERS)
+  }
+
+  /** Holds the end of a stream or a raw response. */
+  private holdEnd(): void {
+    if (this.mode === WATCHING && !this.beginRaw([this.raw.statusCode])) return
+    clearTimeout(this.endTimer)
+    if (!hasSentHead(this.raw)) this.streamBegins()
+    this.hold(PASSING)
+    this.reachedEnd()
   }
 
   private holdWrite(args: unknown[]): boolean {
@@ -232,7 +250,7 @@ export abstract class ResponseInterceptor extends RawWrapper {
   private beginRaw(args: unknown[]): boolean {
     const head = headOf(args)
     if (!this.rawBegins(head)) return false
-    this.mode = 'streaming'
+    this.mode = STREAMING
     this.rawStatus = head.status
     this.length = BodyLength.ofRaw(this.raw, head)
     return true
@@ -256,7 +274,7 @@ export abstract class ResponseInterceptor extends RawWrapper {
 
   private flushKeptHead(): void {
     const { stream } = this.raw as { stream?: { closed: boolean; destroyed: boolean } }
-    if (this.mode === 'streaming' && this.keptHead !== undefined && !stream?.closed && !stream?.destroyed)
+    if (this.mode === STREAMING && this.keptHead !== undefined && !stream?.closed && !stream?.destroyed)
       this.flushHeaders()
   }
 
@@ -271,6 +289,14 @@ export abstract class ResponseInterceptor extends RawWrapper {
   private sendKeptHead(): void {
     const head = this.takeKeptHead()
     if (head !== undefined) this.inner.writeHead.apply(this.raw, head)
+  }
+
+  private sendKeptWrites(writes: readonly unknown[][], isMoreToCome: boolean): void {
+    const wasFull = this.keptBytes >= MOST_HELD_BYTES
+    let hasRoom: unknown
+    this.keptBytes = 0
+    for (const args of writes) hasRoom = this.write(args)
+    if (isMoreToCome && wasFull && hasRoom === true) this.raw.emit('drain')
   }
 
   private mayBeLast(args: unknown[]): boolean {
@@ -294,9 +320,9 @@ export abstract class ResponseInterceptor extends RawWrapper {
       this.showHeadAsSent()
     }
     this.endTimer ??= setTimeout(() => {
-      if (this.mode !== 'streaming') return
+      if (this.mode !== STREAMING) return
       this.length = BodyLength.unlimited()
-      this.hold('streaming')
+      this.hold(STREAMING)
       this.reachedEnd()
     }, END_TIMEOUT).unref()
   }

@@ -11,24 +11,27 @@ const WRAPPER = Symbol('fastify-scopes.rawWrapper')
 type Wrapped = Methods & { [WRAPPER]: RawWrapper }
 
 /** All responses share these. Those of a layer that has been wrapped in turn only pass their calls on. */
-const methodsOfLayer = (layer: number): Methods => ({
-  writeHead(...args) {
-    const wrapper = (this as Wrapped)[WRAPPER]
-    return wrapper.layer === layer ? wrapper.writeHead(args) : wrapper.behind(layer).writeHead.apply(this, args)
-  },
-  write(...args) {
-    const wrapper = (this as Wrapped)[WRAPPER]
-    return wrapper.layer === layer ? wrapper.write(args) : wrapper.behind(layer).write.apply(this, args)
-  },
-  end(...args) {
-    const wrapper = (this as Wrapped)[WRAPPER]
-    return wrapper.layer === layer ? wrapper.end(args) : wrapper.behind(layer).end.apply(this, args)
-  },
-  flushHeaders() {
-    const wrapper = (this as Wrapped)[WRAPPER]
-    return wrapper.layer === layer ? wrapper.flushHeaders() : wrapper.behind(layer).flushHeaders.call(this)
-  },
-})
+function newLayer(): Methods {
+  const own: Methods = {
+    writeHead(...args) {
+      const wrapper = (this as Wrapped)[WRAPPER]
+      return wrapper.layer === own ? wrapper.writeHead(args) : wrapper.behind(own).writeHead.apply(this, args)
+    },
+    write(...args) {
+      const wrapper = (this as Wrapped)[WRAPPER]
+      return wrapper.layer === own ? wrapper.write(args) : wrapper.behind(own).write.apply(this, args)
+    },
+    end(...args) {
+      const wrapper = (this as Wrapped)[WRAPPER]
+      return wrapper.layer === own ? wrapper.end(args) : wrapper.behind(own).end.apply(this, args)
+    },
+    flushHeaders() {
+      const wrapper = (this as Wrapped)[WRAPPER]
+      return wrapper.layer === own ? wrapper.flushHeaders() : wrapper.behind(own).flushHeaders.call(this)
+    },
+  }
+  return own
+}
 
 /** Node's `write` and `end` call this for a head that has not been written. They then go on to write behind it. */
 function implicitHeader(this: Wrapped): void {
@@ -37,18 +40,24 @@ function implicitHeader(this: Wrapped): void {
 
 const AS_SENT: PropertyDescriptor = { value: true, configurable: true }
 
-const layers: Methods[] = [methodsOfLayer(0)]
+const FIRST_LAYER = newLayer()
+const laterLayers: Methods[] = []
+
+/** The object in front of a response, if it has one. */
+export const wrapperOf = (raw: ServerResponse): RawWrapper | undefined => (raw as unknown as Partial<Wrapped>)[WRAPPER]
 
 export abstract class RawWrapper {
-  layer = 0
+  /** The methods that it has last put on the response. */
+  layer: Methods = FIRST_LAYER
   /** The methods that were there before. */
   protected inner: Methods
-  private olderInner: Methods[] | undefined = undefined
+  /** Those behind each earlier layer. */
+  private olderInner: Map<Methods, Methods> | undefined = undefined
 
   constructor(protected readonly raw: ServerResponse) {
     ;(raw as unknown as Wrapped)[WRAPPER] = this
     ;(raw as { _implicitHeader?: unknown })._implicitHeader = implicitHeader
-    this.inner = this.wrap()
+    this.inner = this.wrap(FIRST_LAYER)
   }
 
   abstract writeHead(args: unknown[]): unknown
@@ -60,20 +69,21 @@ export abstract class RawWrapper {
 
   /** No middleware has wrapped the methods since. */
   protected get isInFront(): boolean {
-    const [now, own] = [this.raw as unknown as Methods, layers[this.layer] as Methods]
+    const now = this.raw as unknown as Methods
+    const own = this.layer
     return now.writeHead === own.writeHead && now.write === own.write && now.end === own.end
   }
 
-  behind(layer: number): Methods {
-    return this.olderInner?.[layer] as Methods
+  behind(layer: Methods): Methods {
+    return this.olderInner?.get(layer) as Methods
   }
 
   protected moveToFront(): void {
-    if (this.isInFront) return
-    this.olderInner = [...(this.olderInner ?? []), this.inner]
-    this.layer++
-    layers[this.layer] ??= methodsOfLayer(this.layer)
-    this.inner = this.wrap()
+    this.olderInner ??= new Map()
+    const index = this.olderInner.set(this.layer, this.inner).size - 1
+    laterLayers[index] ??= newLayer()
+    this.layer = laterLayers[index]
+    this.inner = this.wrap(this.layer)
   }
 
   /** Fastify replies for a handler that has returned, unless this is true. Express's own property is left alone. */
@@ -85,9 +95,8 @@ export abstract class RawWrapper {
     if (Object.getOwnPropertyDescriptor(this.raw, 'headersSent')?.value) Reflect.deleteProperty(this.raw, 'headersSent')
   }
 
-  private wrap(): Methods {
+  private wrap(own: Methods): Methods {
     const raw = this.raw as unknown as Methods
-    const own = layers[this.layer] as Methods
     const inner = { writeHead: raw.writeHead, write: raw.write, end: raw.end, flushHeaders: raw.flushHeaders }
     raw.writeHead = own.writeHead
     raw.write = own.write

@@ -37,15 +37,20 @@ const WITH_PARENT: CommitListener = { ...REJECTING }
 /** Tells the request that the scope has gained something to commit. */
 export function announceWork(scope: ScopeState): void {
   if (scope.host !== undefined) ownHost(scope)?.workEnlisted()
-  else if (scope.details?.followsParent && scope.parent?.unit !== undefined) announceWork(scope.parent)
+  else if (scope.details !== undefined) announceToParent(scope)
+}
+
+function announceToParent({ details, parent }: ScopeState): void {
+  if (details?.followsParent && parent?.unit !== undefined) announceWork(parent)
 }
 
 /** Has a finished instance committed with its scope. */
 export function enlist(instance: TrackedInstance): void {
+  const { owner } = instance
   instance.finished()
   if (!instance.isDue) return
-  workOf(instance.owner).enlist(instance)
-  announceWork(instance.owner)
+  workOf(owner).enlist(instance)
+  announceWork(owner)
 }
 
 function noteStored(scope: ScopeState): void {

@@ -32,4 +32,9 @@ export class RareState<Owner> {
   committed: Set<Cleanup> | undefined = undefined
   waiting: Queue<() => void> | undefined = undefined
   notes: Notes | undefined = undefined
+
+  addCommitted(cleanup: Cleanup): void {
+    this.committed ??= new Set()
+    this.committed.add(cleanup)
+  }
 }

@@ -1,4 +1,4 @@
-import { link } from '../../util/state-table.js'
+import { numberStates } from '../../util/state-table.js'
 
 /**
  * `threw`: the code threw. `refused`: an error response, or `fail()`. `doomed`: something can no longer be stored, and
@@ -25,6 +25,7 @@ export const WORK_TABLE = {
   streaming: { ...UNDECIDED, threw: 'failedAfterCommit', accepted: 'succeeded', commitStarted: 'committing' },
   /** What is made from here on commits only by hand. */
   succeeded: { ...UNDECIDED, threw: 'failedAfterCommit', commitStarted: 'committing' },
+  // From here on, the work has failed.
   /** Something threw behind a success. Late work cannot commit, and the response may not end as if it had. */
   failedAfterCommit: { refused: 'failed', lost: 'unknown' },
   /** A success that is offered now must be replaced by an error. */
@@ -58,5 +59,5 @@ export const INSTANCE_TABLE = {
   disposed: {},
 } as const
 
-export const WORK = link(WORK_TABLE)
-export const INSTANCE = link(INSTANCE_TABLE)
+export const WORK = numberStates(WORK_TABLE)
+export const INSTANCE = numberStates(INSTANCE_TABLE)

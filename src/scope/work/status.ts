@@ -16,8 +16,9 @@ export const isFailed = (work: ScopeWork): boolean => work.isFailed
 
 /** The work whose failure keeps this scope from committing, if any. */
 export function failedWorkOf(scope: ScopeState): ScopeWork | undefined {
-  if (scope !== scope.unit) return findWork(scope, isFailed)
-  return scope.work?.isFailed === true ? scope.work : undefined
+  const { work } = scope
+  if (work !== undefined && work.isFailed === true) return work
+  return scope.unit === scope ? undefined : findWork(scope, isFailed)
 }
 
 export const isUnknown = (work: ScopeWork): boolean => work.isUnknown
@@ -65,8 +66,13 @@ export function hasDue(scope: ScopeState): boolean {
 }
 
 /** A commit would have something to do. Persisted state can change at any time, so each commit looks at it again. */
-export const isUncommitted = (scope: ScopeState): boolean =>
-  hasDue(scope) || scope.work?.hasWaiters === true || scope.details?.persisted !== undefined
+export function isUncommitted(scope: ScopeState): boolean {
+  const { work, details } = scope
+  if (work !== undefined && work.awaitsCommit === true) return true
+  return (
+    (details !== undefined && details.persisted !== undefined) || (scope.newestChild !== undefined && hasDue(scope))
+  )
+}
 
 /** The services that a commit would store something of. */
 export function uncommittedNames(scope: ScopeState): string[] {

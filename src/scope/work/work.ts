@@ -22,7 +22,7 @@ export class Work<Owner> {
   // What has come of it.
 
   get stateName(): string {
-    return this.state.name
+    return WORK.names[this.state] as string
   }
 
   /** No commit that decides the answer has begun. */
@@ -33,13 +33,12 @@ export class Work<Owner> {
   /** A success that is offered now goes to the commit, which may still refuse it. */
   get takesSuccess(): boolean {
     const { state } = this
-    return state.commitStarted !== state || this.isDoomed
+    return WORK.after.commitStarted(state) !== state || this.isDoomed
   }
 
-  /** Nothing more commits. These are the states that another failure does not lead out of. */
+  /** Nothing more commits. */
   get isFailed(): boolean {
-    const { state } = this
-    return state.doomed === state
+    return this.state >= WORK.failedAfterCommit
   }
 
   /** It has failed, and whoever waits for it has yet to hear of that. */
@@ -92,6 +91,11 @@ export class Work<Owner> {
     return rare !== undefined && (rare.compensations !== undefined || rare.callbacks !== undefined)
   }
 
+  /** A commit would run an instance's callback, fail, or start what waits for it. */
+  get awaitsCommit(): boolean {
+    return this.due !== undefined || (this.isFailed && this.isDoomed) || (this.rare !== undefined && this.hasWaiters)
+  }
+
   get hasCallbacks(): boolean {
     return this.rare?.callbacks !== undefined
   }
@@ -142,33 +146,33 @@ export class Work<Owner> {
 
   threw(error: unknown): void {
     this.ensureRare().thrown ??= error
-    this.state = this.state.threw
+    this.state = WORK.after.threw(this.state)
     this.noteFailure(error)
   }
 
   /** The response is an error, or `fail()` has given a reason. */
   refused(reason?: unknown): void {
     this.ensureRare().refusal ??= reason
-    this.state = this.state.refused
+    this.state = WORK.after.refused(this.state)
     this.noteFailure(reason)
   }
 
   doomed(reason: unknown): void {
     this.ensureRare().refusal ??= reason
-    this.state = this.state.doomed
+    this.state = WORK.after.doomed(this.state)
     this.noteFailure(reason)
   }
 
   commitStarted(): void {
-    this.state = this.state.commitStarted
+    this.state = WORK.after.commitStarted(this.state)
   }
 
   committedByHand(): void {
-    this.state = this.state.committedByHand
+    this.state = WORK.after.committedByHand(this.state)
   }
 
   accepted(commitsAgain: boolean): void {
-    this.state = commitsAgain ? this.state.streamAccepted : this.state.accepted
+    this.state = commitsAgain ? WORK.after.streamAccepted(this.state) : WORK.after.accepted(this.state)
   }
 
   stored(): void {
@@ -177,7 +181,7 @@ export class Work<Owner> {
 
   /** Something has been rolled back, so a later commit would pass for the whole of the work. */
   rolledBack(): void {
-    this.state = this.state.doomed
+    this.state = WORK.after.doomed(this.state)
   }
 
   /** Its scope has ended. */
@@ -269,8 +273,7 @@ export class Work<Owner> {
   private noteCommit(instance: Instance<Owner>): Instance<Owner> {
     const { cleanup } = instance
     if (this.firstCommitted === undefined) this.firstCommitted = cleanup
-    else if (this.firstCommitted !== cleanup)
-      this.ensureRare().committed = (this.rare?.committed ?? new Set<Cleanup>()).add(cleanup)
+    else if (this.firstCommitted !== cleanup) this.ensureRare().addCommitted(cleanup)
     return instance
   }
 
@@ -287,7 +290,7 @@ export class Work<Owner> {
     const unknown = unknownOutcomeIn(error)
     this.noteError(error)
     if (unknown === undefined) return
-    this.state = this.state.lost
+    this.state = WORK.after.lost(this.state)
     this.ensureRare().error = unknown
     this.ensureRare().refusal = unknown
   }

@@ -8,12 +8,13 @@ import * as workStates from '../../../src/scope/work/states.js'
 const states = { ...requestStates, ...workStates }
 
 describe.each(['PHASE', 'RESPONSE', 'STAGE', 'WORK'])('the table %s', (name) => {
-  const [table, linked] = [Reflect.get(states, `${name}_TABLE`), Reflect.get(states, name)]
+  const [table, numbered] = [Reflect.get(states, `${name}_TABLE`), Reflect.get(states, name)]
   const events = Object.values(table).flatMap(Object.keys)
 
   it('is followed for each state and event', () => {
     for (const [state, row] of Object.entries(table)) {
-      for (const event of events) expect(linked[state][event].name).toBe(row[event] ?? state)
+      for (const event of events)
+        expect(numbered.names[numbered.after[event](numbered[state])]).toBe(row[event] ?? state)
     }
   })
 
