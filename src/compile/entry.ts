@@ -3,8 +3,9 @@ import { type PlanNode, stepsOf } from '../graph/node.js'
 import { refuseLostResources } from '../scope/callback-resource.js'
 import { ABSENT, type ScopeState } from '../scope/state.js'
 import { noteResolve } from '../scope/work/unstored.js'
+import type { Waiter } from '../util/promises.js'
 import type { Args, Compiled, Resolving } from './contracts.js'
-import { fulfil, Pending, type Waiter } from './pending.js'
+import { fulfil, Pending } from './pending.js'
 
 type Use = (instance: unknown) => unknown
 

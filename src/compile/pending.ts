@@ -1,9 +1,9 @@
 import { frozenThenable } from '../errors/running.js'
 import type { PlanNode } from '../graph/node.js'
-import { refuseLostResources } from '../scope/callback-resource.js'
+import { CallbackResource, refuseLostResources } from '../scope/callback-resource.js'
 import { discardParts } from '../scope/discard.js'
 import { ABSENT, type ScopeState, type TrackedInstance } from '../scope/state.js'
-import { asPromise, isThenable } from '../util/promises.js'
+import { asPromise, isThenable, type Waiter } from '../util/promises.js'
 import type { Frame, Parts, Store } from './contracts.js'
 
 /** What all builds by one function share. */
@@ -15,12 +15,6 @@ export interface Routine {
   readonly claims: (readonly Store[])[]
   /** Gives the instance, or `resumed` if it has to wait again. */
   build(scope: ScopeState, frame: Frame | undefined, parts: Parts | undefined, resumed: Pending): unknown
-}
-
-/** Takes the result of a build that had to wait. Neither method may throw. */
-export interface Waiter {
-  made(instance: unknown): void
-  failed(error: unknown): void
 }
 
 /**
@@ -69,7 +63,7 @@ export class Pending implements Waiter {
     saved: readonly unknown[] | undefined,
     newestPart: TrackedInstance | undefined,
   ): this {
-    if (awaited instanceof Pending) awaited.waiter = this
+    if (awaited instanceof Pending || awaited instanceof CallbackResource) awaited.waiter = this
     else asPromise(awaited).then(this.made.bind(this), this.failed.bind(this))
     this.step = step
     this.saved = saved

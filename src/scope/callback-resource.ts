@@ -2,7 +2,7 @@ import type { Callable } from '../declare/binding-data.js'
 import { logs, resourceMisused, rolledBack } from '../errors/running.js'
 import type { PlanNode } from '../graph/node.js'
 import { sharedBindingsOf } from '../graph/reach.js'
-import { DONE, ignore } from '../util/promises.js'
+import { ignore, type Waiter } from '../util/promises.js'
 import type { Cleanup, Lender } from './instance.js'
 import { type ScopeState, workOf } from './state.js'
 import { isSharedWith } from './work/unstored.js'
@@ -19,9 +19,12 @@ export class CallbackResource implements Lender {
    * `use` has been settled, and the callback has yet to end.
    */
   private state: 'opening' | 'offered' | 'lent' | 'releasing' | 'over' = 'opening'
-  /** Settle the promise that the construction waits for. */
-  private opened: (resource: CallbackResource) => void = ignore
-  private notOpened: (error: unknown) => void = ignore
+  /** The construction that waits for it. */
+  waiter: Waiter | undefined = undefined
+  /** Says that `use` has been called, or never will be. */
+  private answered: () => void = ignore
+  /** Why the instance was not handed over. */
+  private refusal: unknown = undefined
   /** The promise of `use`, and what settles it. */
   private used: Promise<void> | undefined = undefined
   private accept: () => void = ignore
@@ -35,28 +38,25 @@ export class CallbackResource implements Lender {
     private readonly owner: ScopeState,
   ) {}
 
-  /** Calls `lend`, and fulfils when that has called `use`. */
-  static open(
-    cleanup: Cleanup,
-    owner: ScopeState,
-    lend: Callable,
-    deps: readonly unknown[],
-  ): Promise<CallbackResource> {
+  /** Calls `lend`. Its waiter gets the resource once that has called `use`, and never at once. */
+  static open(cleanup: Cleanup, owner: ScopeState, lend: Callable, deps: readonly unknown[]): CallbackResource {
     const resource = new CallbackResource(cleanup, owner)
-    return new Promise((resolve, reject) => {
-      resource.opened = resolve
-      resource.notOpened = reject
-      let work: unknown
-      try {
-        work = lend(resource.use.bind(resource), ...deps)
-      } catch (error) {
-        work = Promise.reject(error)
-      }
-      resource.over = Promise.resolve(work).then(
-        () => resource.ended(undefined),
-        (error: unknown) => resource.ended({ error }),
-      )
-    })
+    // The construction goes on in its own asynchronous context, and not in the lender's. A lender that gives up at once
+    // says so through a chain of promises of any length, and a tick comes after all of those.
+    void new Promise<void>((resolve) => {
+      resource.answered = resolve
+    }).then(nextTick.bind(undefined, CallbackResource.handOver, resource))
+    let work: unknown
+    try {
+      work = lend(resource.use.bind(resource), ...deps)
+    } catch (error) {
+      work = Promise.reject(error)
+    }
+    resource.over = Promise.resolve(work).then(
+      () => resource.ended(undefined),
+      (error: unknown) => resource.ended({ error }),
+    )
+    return resource
   }
 
   commit(): Promise<void> | undefined {
@@ -100,15 +100,22 @@ export class CallbackResource implements Lender {
       this.accept = resolve
       this.reject = reject
     })
-    // A lender that gives up at once says so through a chain of promises of any length. A tick comes after all of those.
-    void DONE.then(nextTick.bind(undefined, CallbackResource.handOver, this))
+    this.answered()
     return this.used
   }
 
   private static handOver(resource: CallbackResource): void {
-    if (resource.state !== 'offered') return
-    resource.state = 'lent'
-    resource.opened(resource)
+    const { waiter, state } = resource
+    resource.waiter = undefined
+    if (state === 'offered') {
+      resource.state = 'lent'
+      waiter?.made(resource)
+    } else waiter?.failed(resource.refusal)
+  }
+
+  private notOpened(refusal: unknown): void {
+    this.refusal = refusal
+    this.answered()
   }
 
   private useAgain(): Promise<void> {

@@ -16,3 +16,9 @@ export const isThenable = (value: unknown): value is PromiseLike<unknown> =>
   value !== undefined && value !== null && typeof (value as PromiseLike<unknown>).then === 'function'
 
 export const isAsyncFunction = (fn: unknown): boolean => Object.prototype.toString.call(fn) === '[object AsyncFunction]'
+
+/** Takes the result of something that had to wait, without a promise. Neither method may throw. */
+export interface Waiter {
+  made(instance: unknown): void
+  failed(error: unknown): void
+}

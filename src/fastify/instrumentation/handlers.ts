@@ -2,10 +2,9 @@
 
 import type { EventEmitter } from 'node:events'
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import type { Waiter } from '../../compile/pending.js'
 import type { ModuleView } from '../../container/view.js'
 import type { Module } from '../../declare/module.js'
-import { asPromise } from '../../util/promises.js'
+import { asPromise, type Waiter } from '../../util/promises.js'
 import { isForSocket } from '../compat/websocket.js'
 import { type InstrumentedRoute, markHandler } from '../lifecycle/plugin-state.js'
 import type { RequestContext } from '../lifecycle/request-context.js'

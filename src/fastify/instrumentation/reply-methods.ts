@@ -3,6 +3,7 @@
 import type { FastifyInstance, FastifyReply } from 'fastify'
 import type { PluginState } from '../lifecycle/plugin-state.js'
 import { REQUEST_CONTEXT, type RequestContext, type Send, type Tracked } from '../lifecycle/request-context.js'
+import type { CommitBarrier } from '../response/commit-barrier.js'
 import { noteTrailer } from '../response/error-response.js'
 import { wrapperOf } from '../response/raw-methods.js'
 import { contextOf } from './request-contexts.js'
@@ -23,42 +24,25 @@ function behind(reply: FastifyReply, owns: (prototype: object) => boolean): Fast
  */
 const isResolver = (fn: (() => void) | undefined): boolean => fn?.length === 1 && fn.name === '' && !('prototype' in fn)
 
-interface Base {
-  isSent: (this: FastifyReply) => boolean
-  isLinked?: true
-}
-
-const getterOf = (object: object, name: string): Base['isSent'] =>
-  Object.getOwnPropertyDescriptor(object, name)?.get ?? getterOf(Object.getPrototypeOf(object), name)
-
 export function decorateReplies(app: FastifyInstance, pluginState: PluginState): void {
+  let isLinked = false
   /** The reply for which `sent` gives Fastify's own answer just now. */
   let unmasked: FastifyReply | undefined
 
-  /** Only a reply shows the way to the members that these stand in front of. Its first use links them. */
-  const base: Base = Object.create({
-    isSent(this: FastifyReply): boolean {
-      link(this)
-      return base.isSent.call(this)
-    },
-  })
-
+  /** Only a reply shows the way to Fastify's own members. From then on they are `super`, which V8 can inline. */
   function link(reply: FastifyReply): void {
     const isOurs = (prototype: object): boolean =>
       Object.getOwnPropertyDescriptor(prototype, 'send')?.value === members.send
     Object.setPrototypeOf(members, behind(reply, isOurs))
-    base.isSent = getterOf(Object.getPrototypeOf(members), 'sent')
-    base.isLinked = true
+    isLinked = true
   }
 
-  function isDecided(reply: FastifyReply): boolean {
-    const context = knownContextOf(reply)
-    return context?.isDecided === true && unmasked !== reply && context.pluginState === pluginState
-  }
+  const showsHold = (reply: FastifyReply): boolean =>
+    unmasked !== reply && knownContextOf(reply)?.pluginState === pluginState
 
   /** None in a Fastify context that is older than the plugin, or that has a registration of its own. */
   function ownContextOf(reply: FastifyReply): RequestContext | undefined {
-    if (base.isLinked !== true) link(reply)
+    if (isLinked === false) link(reply)
     const known = knownContextOf(reply)
     const context = known === undefined || known?.reply === reply ? known : contextOf(reply.request, reply)
     return context?.pluginState === pluginState ? context : undefined
@@ -66,8 +50,10 @@ export function decorateReplies(app: FastifyInstance, pluginState: PluginState):
 
   const members = {
     sent(this: FastifyReply): boolean {
-      // Fastify asks this several times in each request, and V8 knows from a response's shape that it has no barrier.
-      return base.isSent.call(this) === true || (wrapperOf(this.raw) !== undefined && isDecided(this))
+      if (super.sent === true) return true
+      // Fastify asks several times in each request, and V8 knows from a response's shape whether it has a barrier.
+      const barrier = wrapperOf(this.raw) as CommitBarrier | undefined
+      return barrier !== undefined && barrier.isDecided === true && showsHold(this)
     },
 
     send(this: FastifyReply, payload?: unknown): FastifyReply {
@@ -114,6 +100,13 @@ export function decorateReplies(app: FastifyInstance, pluginState: PluginState):
       unmasked = undefined
     },
   }
+
+  Object.setPrototypeOf(members, {
+    get sent(): boolean {
+      link(this as FastifyReply)
+      return Reflect.get(Object.getPrototypeOf(members), 'sent', this)
+    },
+  })
 
   for (const name of ['send', 'hijack', 'trailer', 'then'] as const) app.decorateReply(name, members[name] as never)
   app.decorateReply('sent', { getter: members.sent })

@@ -5,6 +5,7 @@ import { Duplex } from 'node:stream'
 import type { FastifyReply } from 'fastify'
 import { refusedHeader } from '../../errors/running.js'
 import { ignore } from '../../util/promises.js'
+import { isHttp2 } from './connection.js'
 import type { HeaderFields } from './headers.js'
 
 /** Has Node encode a header for an HTTP/2 session that is connected to nothing. Throws what Node throws. */
@@ -68,7 +69,7 @@ export function refusalOf(reply: FastifyReply, status: number, headers: HeaderFi
   const { raw, request } = reply
   const isUsualStatus = status >= 200 && status < 600
   try {
-    if (request.raw.httpVersionMajor === 2) {
+    if (isHttp2(request)) {
       for (const name in headers) checkHttp2(name, headers[name])
       for (const name of raw.getHeaderNames()) checkHttp2(name, raw.getHeader(name))
       if (!isUsualStatus) throw refusedHeader(':status')
