@@ -14,9 +14,13 @@ export async function listenAndReport(app, more = () => ({})) {
   process.send(app.server.address().port)
 }
 
+// V8 doubles the young generation some seconds into the load, at a moment that differs between contenders. Touching the
+// new pages takes about 50 ms, which would count against whichever server is being measured just then.
+const FULL_GROWN = '--min-semi-space-size=16'
+
 /** Starts such a server on core 0. It ends with this process. */
 export async function startServer(file, ...args) {
-  const [command, ...rest] = pinned(0, fileURLToPath(new URL(file, import.meta.url)), ...args)
+  const [command, ...rest] = pinned(0, FULL_GROWN, fileURLToPath(new URL(file, import.meta.url)), ...args)
   const child = spawn(command, rest, { stdio: ['ignore', 'inherit', 'inherit', 'ipc'] })
   child.once('exit', () => process.exit(1))
   const [port] = await once(child, 'message')

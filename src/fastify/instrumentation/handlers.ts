@@ -102,19 +102,21 @@ export function instrumentHandler(
   options?: { handler?: unknown },
 ): AnyFunction {
   const injected = injectionOf(handler)?.resolveAndInvoke
+  let isDirect: boolean | undefined
   const wrapper: AnyFunction = transparentWrapper(handler, function (first, second, ...rest) {
     const args = rest.length === 0 ? [first, second] : [first, second, ...rest]
     if (isForSocket(first, second)) return runForSocket(route, handler, this, args)
     const context = contextOf(first as FastifyRequest, second as FastifyReply)
     if (context === undefined) return handler.apply(this, args)
     const { replies } = context
-    const isDirect = options?.handler === wrapper
-    const call = isDirect
-      ? new Call(context, DIRECT, undefined)
-      : new Call(context, WRAPPED, options && context.handlerStep)
+    isDirect ??= options?.handler === wrapper
+    const call =
+      isDirect === true
+        ? new Call(context, DIRECT, undefined)
+        : new Call(context, WRAPPED, options && context.handlerStep)
     context.handlerStarted(route, call)
     try {
-      const result = run(call, handler, isDirect ? injected : undefined, this, args)
+      const result = run(call, handler, isDirect === true ? injected : undefined, this, args)
       if ((result === undefined || result === second) && context.replies === replies) context.callbackOwed()
       return result
     } catch (error) {

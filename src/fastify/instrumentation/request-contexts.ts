@@ -22,10 +22,9 @@ function begin(request: FastifyRequest): RequestContext | undefined {
  * there is none outside all registrations of this copy of the library.
  */
 export function contextOf(request: FastifyRequest, reply: FastifyReply | undefined): RequestContext | undefined {
-  const known = (request as Tracked)[REQUEST_CONTEXT]
-  const context =
-    known === null || known === undefined ? begin(request) : known instanceof RequestContext ? known : undefined
-  if (context === undefined) return undefined
+  const context = (request as Tracked)[REQUEST_CONTEXT] ?? begin(request)
+  // V8 knows this from the context's shape, where `instanceof` would walk its prototypes for each hook.
+  if (context === undefined || context.base !== RequestContext) return undefined
   if (context.reply === undefined && reply !== undefined) context.meetReply(reply)
   return context
 }

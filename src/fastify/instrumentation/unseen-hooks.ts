@@ -67,7 +67,7 @@ export class ContextAmongUnseenHooks extends RequestContext {
 
 const among = (request: unknown, reply: unknown): ContextAmongUnseenHooks | undefined => {
   const context = contextOf(request as FastifyRequest, reply as FastifyReply)
-  return context instanceof ContextAmongUnseenHooks ? context : undefined
+  return context?.constructor === ContextAmongUnseenHooks ? (context as ContextAmongUnseenHooks) : undefined
 }
 
 /**

@@ -46,6 +46,11 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
     super(pluginState, request)
   }
 
+  /** Tells this copy of the library's contexts from another's. */
+  get base(): unknown {
+    return RequestContext
+  }
+
   /** Whether the reply counts as sent, although Fastify has yet to see it end. */
   get isDecided(): boolean {
     return this.barrier?.isDecided === true

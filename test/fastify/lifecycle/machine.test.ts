@@ -25,6 +25,12 @@ describe.each(['PHASE', 'RESPONSE', 'STAGE', 'WORK'])('the table %s', (name) => 
   })
 })
 
+it('work counts as failed in just the states that another failure does not lead out of', () => {
+  const { WORK } = states
+  const final = WORK.names.filter((name) => WORK.after.doomed(WORK[name]) === WORK[name])
+  expect(WORK.names.slice(WORK.failedAfterCommit)).toEqual(final)
+})
+
 it('no event leads from failed work back to a commit', () => {
   const reached = new Set(['doomed', 'failedAfterCommit', 'committingAfterThrow'])
   for (const state of reached) for (const next of Object.values(states.WORK_TABLE[state])) reached.add(next)
