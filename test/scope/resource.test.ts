@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks'
 import { bind, defineScope, injected, owned, ownedAsync, token } from 'fastify-scopes'
 import { describe, expect, it, vi } from 'vitest'
 import { boot, failureCode, gate, recordingLogger, rejection, turns } from '../support/boot.js'
@@ -41,6 +42,14 @@ describe('toResource', () => {
     await left.resolveAsync(Other)
     await left.dispose()
     expect(sent).toEqual(['BEGIN', 'COMMIT', ...Array(3).fill(['BEGIN', 'ROLLBACK']).flat()])
+  })
+
+  it('builds its consumer in the asynchronous context of the resolve, and not in the lender’s', async () => {
+    const context = new AsyncLocalStorage()
+    const lend = (use) => context.run('lender', () => lender().transaction(use))
+    const container = await boot([bound(lend), bind(Other).toFactory([Tx], () => context.getStore())])
+    const seen = await context.run('caller', () => container.runInScope((scope) => scope.resolveAsync(Other)))
+    expect(seen).toBe('caller')
   })
 
   it('makes a failed COMMIT a failed commit', async () => {
