@@ -101,6 +101,7 @@ export function decorateReplies(app: FastifyInstance, pluginState: PluginState):
     },
   }
 
+  // The first `super.sent` ends here, so that later ones need no check.
   Object.setPrototypeOf(members, {
     get sent(): boolean {
       link(this as FastifyReply)
