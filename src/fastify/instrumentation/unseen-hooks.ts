@@ -36,8 +36,12 @@ export class ContextAmongUnseenHooks extends RequestContext {
   }
 
   override payloadFinal(payload: unknown, done: Done): void {
-    super.payloadFinal(payload, done)
-    this.replyPassed()
+    try {
+      super.payloadFinal(payload, done)
+    } finally {
+      // Fastify throws here if a raw response has begun.
+      this.replyPassed()
+    }
   }
 
   responseHooksOver(): void {

@@ -1,3 +1,4 @@
+import { asError } from '../../errors/running.js'
 import type { ScopeWork } from '../../scope/state.js'
 import { Work } from '../../scope/work/work.js'
 import type { State } from '../../util/state-table.js'
@@ -59,6 +60,8 @@ export abstract class RequestMachine extends StepOwner {
   protected abstract releaseAnswer(isCommitted?: boolean): void
   /** The held success must not reach the client as one. */
   protected abstract withdrawAnswer(error: unknown): void
+  /** Does so only to a raw response that has yet to end, and that would pass for the success of lost work. */
+  protected abstract breakOffRaw(error: unknown): void
   protected abstract abort(timeout: unknown): void
   /** Closes the streams that are left, and says whether all have closed. */
   protected abstract closePayloads(): boolean
@@ -241,7 +244,7 @@ export abstract class RequestMachine extends StepOwner {
 
   commitFailed(error: unknown): void {
     const { workStep } = this
-    this.answerRefused(error)
+    this.answerRefused(error ?? asError(error))
     workStep?.end()
   }
 
@@ -278,7 +281,7 @@ export abstract class RequestMachine extends StepOwner {
   /** Does whatever the state now allows. */
   check(): void {
     if (this.stage === STAGE.ended) return
-    if (this.work.isFailed && this.isRollbackDue()) this.startRollback()
+    if (this.work.isFailed) this.checkFailedWork()
     if (this.response === RESPONSE.open || this.response === RESPONSE.cut) return
     if (this.isUncommitted === true && (this.isOver() || this.isStreamCut())) this.finalize()
     if (this.isOver()) this.finish()
@@ -323,6 +326,12 @@ export abstract class RequestMachine extends StepOwner {
   /** None of the request's code is running. What waits on the reply is behind the answer, so it does not count. */
   private isQuiet(): boolean {
     return !this.hasStep(RUNNING, this.workStep) && this.phase !== PHASE.overdue && !this.isHeld
+  }
+
+  private checkFailedWork(): void {
+    if (this.isRollbackDue()) this.startRollback()
+    // Fastify may leave a raw response open after a throw, and the work would hold its connection until the client left.
+    else if (this.isResponseOpen && this.error !== undefined && this.isQuiet()) this.breakOffRaw(this.error)
   }
 
   /** An error went out while code was still running, and the client may be slow to read it. */

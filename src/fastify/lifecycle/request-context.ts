@@ -218,6 +218,11 @@ export class RequestContext extends ScopedRequest implements PayloadListener {
       this.guardAnswer()
   }
 
+  protected breakOffRaw(error: unknown): void {
+    const isRaw = this.isHijacked ? !isUpgrade(this.request) : this.barrier?.isRawUnfinished
+    if (isRaw && this.wouldLoseWork) this.barrier?.abandon(error)
+  }
+
   workEnlisted(): void {
     this.expectWork()
     if (this.waitingFor !== undefined) watchHeldWork(this)

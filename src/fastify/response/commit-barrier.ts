@@ -4,7 +4,7 @@ import { asError, logs } from '../../errors/running.js'
 import { DONE } from '../../util/promises.js'
 import { hasSentHead } from '../compat/express.js'
 import type { RequestMachine } from '../lifecycle/machine.js'
-import { breakConnection, isLost } from './connection.js'
+import { breakConnection, breakOnDestroy, isLost } from './connection.js'
 import { sendError, writeError } from './error-response.js'
 import { refusalOf } from './head-check.js'
 import { copyOf, type HeaderFields, type HeaderSnapshot, resetHeaders } from './headers.js'
@@ -170,7 +170,14 @@ export class CommitBarrier extends ResponseInterceptor {
 
   /** A stream has failed, or timed out. Before its first byte Fastify would send an error, which must not deny stored work. */
   payloadFailed(error: unknown): void {
-    if (this.isAwaitingStream && this.machine.isResponseOpen) this.breakOff(error)
+    if (!this.machine.isResponseOpen) return
+    if (this.isAwaitingStream) this.breakOff(error)
+    else if (this.isStored || this.machine.hasWork) breakOnDestroy(this.reply, asError(error))
+  }
+
+  /** Breaks off a raw success that nothing will end. No error is written, since stray code may still write a head. */
+  abandon(error: unknown): void {
+    if (!this.isHolding && !hasEnded(this.raw) && this.raw.statusCode < 400) this.breakOff(error)
   }
 
   protected reachedHead(status: number, headers: HeaderFields): void {

@@ -67,6 +67,17 @@ export function breakConnection({ raw, request }: FastifyReply, error: Error): v
   raw.destroy(isHttp2(request) ? error : undefined)
 }
 
+/** Fastify destroys the response of a failed stream without an error. Over HTTP/2 or HTTP/1.0, that looks like its end. */
+export function breakOnDestroy(reply: FastifyReply, error: Error): void {
+  const { raw } = reply
+  const { destroy } = raw
+  raw.destroy = () => {
+    raw.destroy = destroy
+    breakConnection(reply, error)
+    return raw
+  }
+}
+
 /** Whether a response that has just closed was cut short. */
 export function wasCutShort(request: FastifyRequest, reply: FastifyReply | undefined): boolean {
   if (reply === undefined || !hasEnded(reply.raw)) return true

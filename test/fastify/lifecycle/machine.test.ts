@@ -117,6 +117,8 @@ class Simulated extends RequestMachine {
     if (held.claimsSuccess && !this.refusedByHand) expect(this.due, 'a success without its commit').toBe(0)
     this.wire = held.isLast ? 'ended' : 'begun'
   }
+  breakOffRaw() {}
+
   withdrawAnswer() {
     this.held = undefined
     if (this.wire === 'nothing') this.later.push(() => this.reply(500, false))

@@ -2,7 +2,7 @@ import { Readable } from 'node:stream'
 import cookie from '@fastify/cookie'
 import { expect, it } from 'vitest'
 import { writing } from '../../support/answers.js'
-import { refusing, serveLedger } from '../../support/ledger.js'
+import { refusing, serveLedger, workOf } from '../../support/ledger.js'
 
 it.each([
   ['text', () => 'made'],
@@ -49,4 +49,12 @@ it.each([
   expect([response.status, (await response.json()).message, statuses]).toEqual([500, 'disk full', [500]])
   expect([...Object.keys(success), 'set-cookie'].filter((name) => name in headers)).toEqual([])
   expect(headers).toMatchObject({ ...kept, 'x-served-by': 'a' })
+})
+
+it('a commit that rejects with nothing gives a 500 that says so', async () => {
+  const { get } = await serveLedger({
+    commit: () => Promise.reject(),
+    routes: (app) => app.get('/', async (request) => workOf(request).write('row') && 'ok'),
+  })
+  expect(await (await get()).json()).toMatchObject({ statusCode: 500, message: 'The commit failed without a reason.' })
 })

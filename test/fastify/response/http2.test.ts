@@ -57,6 +57,31 @@ describe('over HTTP/2', () => {
     expect(events).toEqual(['late', 'commit', 'disposed'])
   })
 
+  it.each([
+    ['a Node stream behind stored work', (rows) => Readable.from(rows), true],
+    ['a web stream behind stored work', (rows) => ReadableStream.from(rows), true],
+    ['a stream that has work of its own', (rows) => Readable.from(rows), false],
+  ])('%s is reset with an error if it fails midway', async (_what, streamOf, isStored) => {
+    const received = gate()
+    async function* rows(request) {
+      unitOf(request)
+      yield Buffer.from('a')
+      await received
+      throw new Error('no')
+    }
+    const handler = (request) => {
+      if (isStored) unitOf(request)
+      return streamOf(rows(request))
+    }
+    const { request, ended } = await open((app) => app.get('/', handler), { commit: () => {} })
+    const stream = request().once('data', () => received.open())
+    await new Promise((resolve) => stream.on('close', resolve))
+    expect({ code: stream.rstCode, committed: (await ended()).committed }).toEqual({
+      code: constants.NGHTTP2_INTERNAL_ERROR,
+      committed: isStored,
+    })
+  })
+
   it('a signal first resolved after a reset is aborted', async () => {
     const [stop, responded, seen] = [pause(), gate(), gate()]
     const handler = async (request) => (await stop.wait()) ?? seen.open(request.scope.resolve(SIGNAL).aborted)

@@ -172,6 +172,20 @@ describe.each([
   })
 
   it.each([
+    ['a head', (raw) => raw.writeHead(200)],
+    ['a chunk', (raw) => raw.write('a')],
+  ])('is broken off, and rolls back at once, if its handler throws after %s', async (_what, begin) => {
+    const { get, steps, idle } = await serveRaw(async (raw, work) => {
+      work() && begin(raw)
+      await turns()
+      throw new Error('no')
+    })
+    expect(await outcomeOf(get())).toBe('broken off')
+    await idle()
+    expect(steps).toEqual(['roll back', 'close'])
+  })
+
+  it.each([
     ['ends it then', (raw) => raw.end()],
     ['never ends it', () => {}],
   ])('rolls back quietly if the client leaves and the handler %s', async (_what, finish) => {
@@ -322,4 +336,39 @@ describe('where end is read before the work begins, as in raw.end(await save())'
     const { get, stored } = await serveLedger({ routes: (app) => app.get('/', handler) })
     expect({ ...(await outcomeOf(get())), stored }).toEqual({ status: 200, body: 'ab', stored: ['row'] })
   })
+})
+
+it('an error handler that takes its time can still write to a raw response whose handler has thrown', async () => {
+  const { get, steps, idle } = await serveLedger({
+    routes: (app) =>
+      app
+        .setErrorHandler(async (_error, _request, reply) => {
+          await turns(20)
+          await new Promise((resolve) => reply.hijack().raw.write('sorry', resolve))
+        })
+        .get('/', async (request, reply) => {
+          reply.raw.write(workOf(request).write('row') && 'a')
+          throw new Error('no')
+        }),
+  })
+  const chunks = []
+  const reading = (await get()).body.pipeTo(new WritableStream({ write: (chunk) => void chunks.push(chunk) }))
+  await expect(reading).rejects.toThrow()
+  await idle()
+  expect({ body: String(Buffer.concat(chunks)), steps }).toEqual({ body: 'asorry', steps: ['roll back', 'close'] })
+})
+
+it('a hijacked reply whose handler throws before it writes is broken off, and a late writer comes to no harm', async () => {
+  const late = gate()
+  const { get, steps, idle } = await serveLedger({
+    routes: (app) =>
+      app.get('/', async (request, reply) => {
+        workOf(request).write('row')
+        reply.hijack().raw.on('close', () => late.open(reply.raw.writeHead(200).end('late')))
+        throw new Error('no')
+      }),
+  })
+  expect(await outcomeOf(get())).toBe('broken off')
+  await Promise.all([late, idle()])
+  expect(steps).toEqual(['roll back', 'close'])
 })
