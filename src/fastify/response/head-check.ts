@@ -38,22 +38,12 @@ function checkHttp2(name: string, value: unknown): void {
 /** The names and texts, in turn, of the last HTTP/1 headers that passed. Most responses repeat most of them. */
 const passed: unknown[] = []
 
-// Arrow functions, because webpack 5.114.1's minifier inlines a declared one and gives two variables one name.
-const checkHttp1 = (index: number, name: string, value: unknown): void => {
+function checkHttp1(index: number, name: string, value: unknown): void {
   if (passed[index] !== name) validateHeaderName(name)
   if (Array.isArray(value)) for (const one of value) validateHeaderValue(name, one)
   else validateHeaderValue(name, value as string)
   passed[index] = name
   passed[index + 1] = typeof value === 'string' ? value : ''
-}
-
-const checkEachOfHttp1 = (headers: HeaderFields): void => {
-  let index = 0
-  for (const name in headers) {
-    const value = headers[name]
-    if (passed[index] !== name || passed[index + 1] !== value) checkHttp1(index, name, value)
-    index += 2
-  }
 }
 
 /** Has Node write the head of a response that is connected to nothing. Throws what Node throws. */
@@ -74,7 +64,13 @@ export function refusalOf(reply: FastifyReply, status: number, headers: HeaderFi
       for (const name of raw.getHeaderNames()) checkHttp2(name, raw.getHeader(name))
       if (!isUsualStatus) throw refusedHeader(':status')
     } else {
-      checkEachOfHttp1(headers)
+      // As a function of its own, webpack 5.114.1's minifier inlines this loop and gives two variables one name.
+      let index = 0
+      for (const name in headers) {
+        const value = headers[name]
+        if (passed[index] !== name || passed[index + 1] !== value) checkHttp1(index, name, value)
+        index += 2
+      }
       // Only these depend on the rest of the head, and trying costs too much to do it for every response.
       const text = message ?? raw.statusMessage
       if (!isUsualStatus || text || headers.trailer !== undefined || raw.hasHeader('trailer')) {
