@@ -2,11 +2,15 @@ import { once } from 'node:events'
 import { connect, constants } from 'node:http2'
 import { Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
+import Fastify from 'fastify'
 import { bind, injected, lazy, token } from 'fastify-scopes'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { gate, turns } from '../../support/boot.js'
 import { GET, pause, unitOf } from '../../support/http.js'
 import { refusing, serveLedger, Work, workOf } from '../../support/ledger.js'
+
+/** In Fastify 5.0 and the alpha of 6, an error behind a raw head is an unhandled rejection, with or without the plugin. */
+const TAKES_ERROR_AFTER_HEAD = !/^5\.0\.|alpha/.test(Fastify().version)
 
 const outcomeOf = (pending) =>
   pending.then(async (response) => ({ status: response.status, body: await response.text() })).catch(() => 'broken off')
@@ -171,7 +175,7 @@ describe.each([
     expect(stored).toEqual([])
   })
 
-  it.each([
+  it.skipIf(!hijack && !TAKES_ERROR_AFTER_HEAD).each([
     ['a head', (raw) => raw.writeHead(200)],
     ['a chunk', (raw) => raw.write('a')],
   ])('is broken off, and rolls back at once, if its handler throws after %s', async (_what, begin) => {
