@@ -27,8 +27,7 @@ function watchSocket(socket: Socket, listener: () => void): () => void {
 export const socketOf = (request: FastifyRequest, reply: FastifyReply | undefined): Socket | undefined =>
   request.raw.socket ?? reply?.raw.socket ?? undefined
 
-/** V8 answers the first test from the request's shape, at no cost. */
-export const isHttp2 = ({ raw }: FastifyRequest): boolean => 'stream' in raw && raw.httpVersionMajor === 2
+export const isHttp2 = (request: FastifyRequest): boolean => request.raw.httpVersionMajor === 2
 
 /** Calls `closed` when the response is over. Gives what stops the watch, where that is needed. */
 export function watchResponse(

@@ -20,7 +20,7 @@ const END_TIMEOUT = 1000
 
 const NO_HEADERS: HeaderFields = Object.freeze({})
 
-// The modes of an interceptor.
+// The modes of an interceptor. Their order counts: those before an answer come first, and those that hold one last.
 /** Fastify has no reply yet, so the next call begins a raw response. */
 const WATCHING = 0
 /** It has one, and the next call is its first byte. */

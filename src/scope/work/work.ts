@@ -93,7 +93,7 @@ export class Work<Owner> {
 
   /** A commit would run an instance's callback, fail, or start what waits for it. */
   get awaitsCommit(): boolean {
-    return this.due !== undefined || (this.isFailed && this.isDoomed) || (this.rare !== undefined && this.hasWaiters)
+    return this.due !== undefined || this.isDoomed || (this.rare !== undefined && this.hasWaiters)
   }
 
   get hasCallbacks(): boolean {
